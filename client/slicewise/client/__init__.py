@@ -1,0 +1,43 @@
+"""What a controller imports: calls and streams, typed requests and results, and their errors."""
+
+from slicewise.client._async import AsyncClient, AsyncStream
+from slicewise.client._channels import Tls
+from slicewise.client._decision import Decision, Grant, InvalidUe, Outcome, SliceGrant
+from slicewise.client._errors import (
+    DeadlineError,
+    InputError,
+    InvalidRequestError,
+    OverloadedError,
+    SlicewiseError,
+    UnavailableError,
+)
+from slicewise.client._request import Admission, Allocation, Grid, IterativeSettings, Request, Slice
+from slicewise.client._sync import Client, Stream
+from slicewise.client._ues import Ue, Ues
+
+__all__ = [
+    "Admission",
+    "Allocation",
+    "AsyncClient",
+    "AsyncStream",
+    "Client",
+    "DeadlineError",
+    "Decision",
+    "Grant",
+    "Grid",
+    "InputError",
+    "InvalidRequestError",
+    "InvalidUe",
+    "IterativeSettings",
+    "Outcome",
+    "OverloadedError",
+    "Request",
+    "Slice",
+    "SliceGrant",
+    "SlicewiseError",
+    "Stream",
+    "Tls",
+    "Ue",
+    "Ues",
+    "UnavailableError",
+]

@@ -1,0 +1,1 @@
+"""The wire contract: `scheduler.proto` and the code generated from it."""

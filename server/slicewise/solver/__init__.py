@@ -1,0 +1,31 @@
+"""Admission and allocation on NumPy arrays, with no server.
+
+`solve(Ues(...), Cell(bandwidth_hz=80e6), Policy(...))` gives a `Decision`. Names and meanings
+are those of `scheduler.proto`.
+"""
+
+from slicewise.solver._cell import Cell, Grid, Slice
+from slicewise.solver._checks import ProblemError
+from slicewise.solver._decision import Decision, InvalidUe, Outcome, SliceGrant
+from slicewise.solver._policy import Admission, Allocation, IterativeSettings, Policy
+from slicewise.solver._solve import StopSignal, solve, warm_up
+from slicewise.solver._ues import Ues
+
+__all__ = [
+    "Admission",
+    "Allocation",
+    "Cell",
+    "Decision",
+    "Grid",
+    "InvalidUe",
+    "IterativeSettings",
+    "Outcome",
+    "Policy",
+    "ProblemError",
+    "Slice",
+    "SliceGrant",
+    "StopSignal",
+    "Ues",
+    "solve",
+    "warm_up",
+]
