@@ -38,7 +38,7 @@ class AsyncClient:
             try:
                 call: Any = self._channels.next().unary_unary(UNARY)
                 response = await call(message, timeout=attempts.remaining_s)
-                return Decision(pb.AllocateResponse.FromString(response), ues.id)
+                return Decision(pb.AllocateResponse.FromString(response), request, ues.id)
             except grpc.RpcError as error:
                 await asyncio.sleep(attempts.pause_after(error))
 
@@ -80,10 +80,10 @@ class AsyncStream:
         attempts = self._channels.attempts(timeout_s, request.latency_budget_s)
         try:
             async with asyncio.timeout(attempts.remaining_s), self._turn:
-                message, ues = self._conversation.write(request)
+                message, sent = self._conversation.write(request)
                 while True:
                     try:
-                        return self._conversation.read(await self._exchange(message), ues)
+                        return self._conversation.read(await self._exchange(message), sent)
                     except grpc.RpcError as error:
                         await asyncio.sleep(attempts.pause_after(error))
                     except EOFError:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from slicewise.client._request import Request
 from slicewise.v1 import scheduler_pb2 as pb
 
 
@@ -63,8 +64,9 @@ class InvalidUe:
 class Decision:
     """Iterate over it for a Grant per UE, or read its arrays. Both are in the request's order."""
 
-    def __init__(self, response: pb.AllocateResponse, ids: ArrayLike) -> None:
+    def __init__(self, response: pb.AllocateResponse, request: Request, ids: ArrayLike) -> None:
         self._response = response
+        self.request = request  # as it was sent, with any admissions that a stream carried
         self.id: NDArray[np.int64] = np.array(ids, dtype=np.int64)
 
     def __iter__(self) -> Iterator[Grant]:

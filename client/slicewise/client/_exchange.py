@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from slicewise.client._decision import Decision
 from slicewise.client._request import Request, encode_request
 from slicewise.client._retry import error_for
-from slicewise.client._ues import Ues
 from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1._wire import SERVICE, framed
 
@@ -22,18 +21,22 @@ class Conversation:
         self._carry = carry_admissions
         self._admitted_by_cell: dict[str, NDArray[np.int64]] = {}
 
-    def write(self, request: Request) -> tuple[bytes, Ues]:
+    def write(self, request: Request) -> tuple[bytes, Request]:
+        """The message, and the request that it holds."""
         ues = request.columns
-        if (admitted := self._admitted_by_cell.get(request.cell_id)) is not None:
-            ues = replace(ues, was_admitted=np.isin(ues.id, admitted))
+        admitted = self._admitted_by_cell.get(request.cell_id)
+        if self._carry and (admitted is not None or ues.was_admitted is None):
+            ues = replace(ues, was_admitted=np.isin(ues.id, [] if admitted is None else admitted))
+        if ues is not request.ues:
+            request = replace(request, ues=ues)
         message = encode_request(request, ues)
-        return framed(pb.StreamAllocateRequest.REQUEST_FIELD_NUMBER, message), ues
+        return framed(pb.StreamAllocateRequest.REQUEST_FIELD_NUMBER, message), request
 
-    def read(self, message: bytes, ues: Ues) -> Decision:
+    def read(self, message: bytes, request: Request) -> Decision:
         reply = pb.StreamAllocateResponse.FromString(message)
         if reply.HasField("error"):
             raise error_for(reply.error.code, reply.error.message)
-        decision = Decision(reply.response, ues.id)
+        decision = Decision(reply.response, request, request.columns.id)
         if self._carry:
             self._admitted_by_cell[decision.cell_id] = decision.id[decision.admitted]
         return decision

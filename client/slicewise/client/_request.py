@@ -89,7 +89,7 @@ class Request:
     @property
     def columns(self) -> Ues:
         """The UEs as columns, whichever way they were given."""
-        return to_columns(self.ues, self.slice_names)
+        return self.ues if isinstance(self.ues, Ues) else to_columns(self.ues, self.slice_names)
 
     def to_proto(self) -> pb.AllocateRequest:
         return pb.AllocateRequest.FromString(encode_request(self, self.columns))
@@ -127,7 +127,9 @@ def encode_request(request: Request, ues: Ues) -> bytes:
     encoded = message.SerializeToString() + framed(message.UES_FIELD_NUMBER, encode_ues(ues))
     if len(encoded) + _STREAM_FRAME_BYTES > MAX_MESSAGE_BYTES:
         limit = f"{MAX_MESSAGE_BYTES >> 20} MiB"
-        raise InvalidRequestError(f"the message of {len(encoded):,} bytes is over the {limit} limit")
+        raise InvalidRequestError(
+            f"the message of {len(encoded):,} bytes is over the {limit} limit"
+        )
     return encoded
 
 

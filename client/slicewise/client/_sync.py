@@ -35,7 +35,9 @@ class Client:
         timeout_s: float | None = None,
         tls: Tls | None = None,
     ) -> None:
-        self._channels = Channels(address, timeout_s, tls, grpc.insecure_channel, grpc.secure_channel)
+        self._channels = Channels(
+            address, timeout_s, tls, grpc.insecure_channel, grpc.secure_channel
+        )
 
     def allocate(self, request: Request, *, timeout_s: float | None = None) -> Decision:
         """One decision, by a unary call."""
@@ -46,7 +48,7 @@ class Client:
             try:
                 call: Any = self._channels.next().unary_unary(UNARY)
                 response = call(message, timeout=attempts.remaining_s)
-                return Decision(pb.AllocateResponse.FromString(response), ues.id)
+                return Decision(pb.AllocateResponse.FromString(response), request, ues.id)
             except grpc.RpcError as error:
                 time.sleep(attempts.pause_after(error))
 
@@ -98,10 +100,10 @@ class Stream:
     def allocate(self, request: Request, *, timeout_s: float | None = None) -> Decision:
         attempts = self._channels.attempts(timeout_s, request.latency_budget_s)
         with self._turn:
-            message, ues = self._conversation.write(request)
+            message, sent = self._conversation.write(request)
             while True:
                 try:
-                    return self._conversation.read(self._exchange(message, attempts), ues)
+                    return self._conversation.read(self._exchange(message, attempts), sent)
                 except grpc.RpcError as error:
                     time.sleep(attempts.pause_after(error))
                 except StopIteration:

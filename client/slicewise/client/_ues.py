@@ -48,9 +48,7 @@ class Ues:
     was_admitted: ArrayLike | None = None
 
 
-def to_columns(ues: Ues | Sequence[Ue], slice_names: Sequence[str]) -> Ues:
-    if isinstance(ues, Ues):
-        return ues
+def to_columns(ues: Sequence[Ue], slice_names: Sequence[str]) -> Ues:
     index_of = {name: index for index, name in enumerate(slice_names)}
     columns = {
         field.name: [getattr(ue, field.name) for ue in ues]

@@ -109,7 +109,9 @@ class _Call:
             decision = solve(ues, cell, policy, stop=self._stop)
         slices = decision.slices
         response = encode(request, decision, slices)
-        self._metrics.decided(self._method, perf_counter() - started, cell, policy, decision, slices)
+        self._metrics.decided(
+            self._method, perf_counter() - started, cell, policy, decision, slices
+        )
         return response
 
     def _place(self, heavy: bool) -> AbstractContextManager[None]:

@@ -109,7 +109,9 @@ class Server:
 
     def _bind_grpc(self, host: str, port: int) -> int:
         settings = self._settings
-        credentials = server_credentials(settings) if settings.tls_cert or settings.tls_key else None
+        credentials = (
+            server_credentials(settings) if settings.tls_cert or settings.tls_key else None
+        )
         # gRPC does not say why a bind failed, and takes half of "localhost" if the rest is in use.
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         with socket.socket(family) as probe:

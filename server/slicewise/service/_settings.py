@@ -16,6 +16,8 @@ class StartupError(Exception):
 
 @dataclass(frozen=True)
 class Settings:
+    from_environment = True
+
     listen: Annotated[str, "HOST:PORT for gRPC."] = DEFAULT_ADDRESS
     metrics_listen: Annotated[str, "HOST:PORT for Prometheus, or 'off'."] = "127.0.0.1:9464"
     tls_cert: Annotated[Path | None, "PEM certificate chain. Reloaded when it changes."] = None

@@ -53,7 +53,9 @@ def _build(source_digest: str) -> Kernel:
             # What follows the search takes about as long as what came before it.
             search_ends_s = started_s + _SEARCH_SHARE * budget_s - (now_s() - started_s)
             searched = admit(ues, slices, band, rules, Deadline(search_ends_s, stop))
-            iterations, ending = allocate(ranking, band, rules, Deadline(started_s + budget_s, stop))
+            iterations, ending = allocate(
+                ranking, band, rules, Deadline(started_s + budget_s, stop)
+            )
             ending |= searched
         if band.whole_units:
             round_grants(ues, slices)

@@ -1,0 +1,74 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from slicewise.cli._connection import Connection
+from slicewise.cli._printing import UsageError, note
+from slicewise.cli._request_flags import PAPER_BANDWIDTH_HZ, CellFlags, PolicyFlags, changed
+
+if TYPE_CHECKING:
+    from slicewise.client import Request
+    from slicewise.client.files import UeTable
+
+
+def allocate(
+    file: Annotated[Path, "A CSV with one UE a row, or a request in protobuf JSON."],
+    cell: CellFlags,
+    policy: PolicyFlags,
+    connection: Connection,
+    format: Annotated[
+        Literal["table", "json", "csv", "ocudu"], "ocudu prints a quota command for each slice."
+    ] = "table",
+    cqi_table: Annotated[int, "The 3GPP table of a cqi column.", (1, 3)] = 1,
+    spare_prbs: Annotated[int, "PRBs to leave out, for quotas to round into.", (0, None)] = 0,
+    plot: Annotated[Path | None, "Draw the division of the band to this image."] = None,
+) -> None:
+    """Make one decision. A CSV is given 80MHz unless a flag sets the band."""
+    from google.protobuf.json_format import MessageToJson
+
+    from slicewise.cli._decision_view import DecisionView
+    from slicewise.cli._run import check_outputs
+    from slicewise.client.ran import ocudu_commands, read_slice_ids
+
+    check_outputs(file, plot=plot)
+    request, ue_table = _read(file, cell.changes() | policy.changes(), cqi_table)
+    carrier = request.grid
+    if format == "ocudu" and not (cell.slices and carrier):
+        raise UsageError("--format ocudu needs --slices, with each slice's plmn and sst, and --scs")
+    slice_ids = read_slice_ids(cell.slices) if format == "ocudu" and cell.slices else {}
+    if spare_prbs:
+        if carrier is None or spare_prbs >= carrier.prb_count:
+            raise UsageError("--spare-prbs needs a grid (--scs) with more PRBs than that")
+        request = replace(request, grid=replace(carrier, prb_count=carrier.prb_count - spare_prbs))
+
+    with connection.open() as client:
+        decision = client.allocate(request)
+    view = DecisionView(decision, file, ue_table)
+    for warning in decision.warnings + (view.faults() if format in ("json", "ocudu") else []):
+        note(f"note: {warning}")
+    if format == "json":
+        print(MessageToJson(decision.to_proto(), preserving_proto_field_name=True))
+    elif format == "ocudu" and carrier:
+        for command in ocudu_commands(decision, slice_ids, prb_count=carrier.prb_count):
+            print(json.dumps(command))
+    elif format == "csv":
+        view.print_csv()
+    else:
+        view.print_tables()
+    if plot:
+        from slicewise.sim._run_plots import plot_decision
+
+        plot_decision(plot, decision)
+
+
+def _read(file: Path, changes: dict[str, Any], cqi_table: int) -> "tuple[Request, UeTable | None]":
+    from slicewise.client import Request
+    from slicewise.client.files import read_request, read_ues
+    from slicewise.client.files._text import first_line
+
+    # A pipe can be read only once, so it is not looked into.
+    if file.suffix.lower() == ".json" or (file.is_file() and first_line(file).startswith("{")):
+        return changed(read_request(file), changes), None
+    table = read_ues(file, changes.get("slices", ()), cqi_table=cqi_table)
+    return Request(table.ues, **{"bandwidth_hz": PAPER_BANDWIDTH_HZ, **changes}), table

@@ -1,0 +1,64 @@
+"""Puts the subcommands together, and turns their errors into one line."""
+
+import io
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from slicewise.cli._allocate import allocate
+from slicewise.cli._demo import demo
+from slicewise.cli._health import health
+from slicewise.cli._options import as_command
+from slicewise.cli._printing import UsageError, note
+from slicewise.cli._replay import replay
+from slicewise.cli._reproduce import reproduce
+from slicewise.cli._serve import serve
+from slicewise.cli._simulate import simulate
+from slicewise.service._settings import StartupError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (demo, serve, allocate, simulate, reproduce, replay, health):
+    app.command()(as_command(command))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"slicewise {version('slicewise')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Admission and bandwidth allocation for sliced radio networks."""
+
+
+def main() -> None:
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # its errors reach us as exceptions too
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle ones spin, and delay the scheduler
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    warnings.showwarning = lambda message, *_, **__: note(f"note: {message}")
+    try:
+        app(prog_name="slicewise")
+    except Exception as error:
+        from slicewise.client import SlicewiseError
+
+        if not isinstance(error, SlicewiseError | StartupError | UsageError | OSError):
+            raise
+        note(f"error: {error}")
+        sys.exit(1)

@@ -1,0 +1,105 @@
+"""What `simulate` and `replay` share: streaming a load until it ends or is stopped."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from slicewise.cli._connection import Connection
+from slicewise.cli._printing import UsageError, progress
+
+if TYPE_CHECKING:
+    from google.protobuf.message import Message
+
+    from slicewise.sim._drive import Answer, Step
+    from slicewise.sim._tally import Tally
+
+_IMAGES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+
+@dataclass(frozen=True)
+class RunFlags:
+    continuity: Annotated[bool | None, "Carry each cell's admissions into its next request."] = None
+    realtime: Annotated[bool, "Keep to the clock. Default: as fast as possible."] = False
+    record: Annotated[Path | None, "Write each request as a line of protobuf JSON."] = None
+    decisions: Annotated[Path | None, "Write each response likewise."] = None
+    plot: Annotated[Path | None, "Draw the run to this image."] = None
+
+    def run(
+        self,
+        steps: "Iterable[Step]",
+        total: int | None,
+        connection: Connection,
+        tally: "Tally",
+        observe: "Callable[[Answer], None]",
+    ) -> None:
+        """Prints the summary however the run ends. The files hold whole lines."""
+        from slicewise.cli._summary import print_summary
+        from slicewise.sim._drive import drive
+
+        with ExitStack() as stack:
+            client = stack.enter_context(connection.open())
+            stopping = stack.enter_context(_stop_on_signal())
+            stack.callback(print_summary, tally)
+            record = stack.enter_context(_json_lines(self.record))
+            keep = stack.enter_context(_json_lines(self.decisions))
+            advance = stack.enter_context(progress("Decisions", total))
+            carry = bool(self.continuity)
+            for answer in drive(
+                steps, client, stopping, paced=self.realtime, carry_admissions=carry
+            ):
+                record(answer.decision.request.to_proto)
+                keep(answer.decision.to_proto)
+                tally.add(answer.decision, answer.round_trip_s)
+                observe(answer)
+                advance()
+
+
+def check_outputs(*inputs: Path | None, **outputs: Path | None) -> None:
+    """Before any work, refuses outputs that would overwrite an input or each other."""
+    taken = {path.resolve() for path in inputs if path}
+    for flag, path in outputs.items():
+        if path is None:
+            continue
+        if path.resolve() in taken:
+            raise UsageError(f"--{flag} {path} would overwrite a file that this command uses")
+        taken.add(path.resolve())
+        if flag == "plot" and path.suffix.lower() not in _IMAGES:
+            raise UsageError(f"--plot {path} must end in one of {', '.join(_IMAGES)}")
+
+
+@contextmanager
+def _stop_on_signal() -> Iterator[threading.Event]:
+    stopping = threading.Event()
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    before = [signal.signal(number, lambda *_: stopping.set()) for number in numbers]
+    try:
+        yield stopping
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _json_lines(path: Path | None) -> Iterator["Callable[[Callable[[], Message]], None]"]:
+    """The file is replaced only once there is a line for it, so a failed start loses nothing."""
+    from slicewise.client.files._output import writing
+    from slicewise.client.files._requests import json_line
+
+    if path is None:
+        yield lambda _: None
+        return
+    with writing(path), path.open("a", buffering=1, encoding="utf-8") as file:
+        stale = path.is_file()
+
+        def write(message: "Callable[[], Message]") -> None:
+            nonlocal stale
+            if stale:
+                file.truncate(0)
+                stale = False
+            file.write(json_line(message()))
+
+        yield write

@@ -1,0 +1,17 @@
+import signal
+import threading
+
+from slicewise.service._settings import Settings
+
+
+def serve(settings: Settings) -> None:
+    """Run the scheduler until SIGTERM or Ctrl-C."""
+    stopping = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stopping.set())
+
+    from slicewise.service._logs import start_logging
+    from slicewise.service._server import Server
+
+    start_logging(settings)
+    Server(settings).run(stopping)

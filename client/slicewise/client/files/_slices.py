@@ -1,0 +1,39 @@
+"""Slices in a TOML file: a [[slices]] table for each, highest priority first."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from slicewise.client._request import Slice
+from slicewise.client.files._text import FilePath
+from slicewise.client.files._toml import Section, read_toml, validated
+
+_Percent = Annotated[float, Field(ge=0, le=100)]
+
+
+class SliceSection(Section):
+    name: Annotated[str, Field(min_length=1)]
+    admission_limit_percent: _Percent | None = None
+    min_percent: _Percent = 0.0
+    dedicated_percent: _Percent = 0.0
+    max_percent: _Percent | None = None
+    # How a base station knows the slice.
+    plmn: Annotated[str, Field(pattern=r"^[0-9]{5,6}$")] | None = None
+    sst: Annotated[int, Field(ge=0, lt=2**8)] | None = None
+    sd: Annotated[int, Field(ge=0, lt=2**24)] | None = None
+
+    def to_slice(self) -> Slice:
+        return Slice(**self.model_dump(exclude={"plmn", "sst", "sd"}))
+
+
+class _SliceFile(Section):
+    version: Literal[1] = 1
+    slices: Annotated[list[SliceSection], Field(min_length=1)]
+
+
+def read_slice_sections(path: FilePath) -> list[SliceSection]:
+    return validated(_SliceFile, read_toml(path), path).slices
+
+
+def read_slices(path: FilePath) -> list[Slice]:
+    return [section.to_slice() for section in read_slice_sections(path)]

@@ -1,0 +1,140 @@
+"""CSV as spreadsheets and people write it: any delimiter, titles, blank rows, decimal commas."""
+
+import csv
+import itertools
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from slicewise.client._errors import InputError
+from slicewise.client.files._text import FilePath, name_key, read_lines
+from slicewise.radio._units import decimal_mark_of, parse_quantity
+
+DELIMITERS = ",;\t|"
+_HEAD_LINES = 50  # that are searched for the header
+_BLANKS = {"", "-", "n/a", "na", "none", "null"}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: dict[str, str]  # by column name, without the empty ones
+
+
+@dataclass(frozen=True)
+class Table:
+    path: FilePath
+    columns: list[str]
+    other_headers: list[str]
+    rows: list[Row]
+    decimal_mark: str
+
+    def where(self, row: Row, column: str) -> str:
+        return f"{self.path}, row {row.line}, column {column}"
+
+    def number(self, row: Row, column: str) -> float | None:
+        """None for a blank."""
+        text = row.cells.get(column, "")
+        if text.lower() in _BLANKS:
+            return None
+        try:
+            return parse_quantity(text, column, self.decimal_mark)
+        except ValueError as error:
+            raise InputError(f"{self.where(row, column)}: {error}") from None
+
+
+def read_table(
+    path: FilePath,
+    headers: Mapping[str, str],
+    *,
+    text_columns: Collection[str] = (),
+    max_rows: int,
+    ragged: list[int] | None = None,
+) -> Table:
+    """Reads the columns that `headers` maps to, from their headers' spellings.
+
+    A row that does not match the header is an error, unless `ragged` is there to take its line.
+    """
+    known = {name_key(header): column for header, column in headers.items()}
+    lines = read_lines(path)
+    head = list(itertools.islice(lines, _HEAD_LINES))
+    skipped, delimiter = _find_header(path, head, known)
+    records = split_rows(path, itertools.chain(head[skipped:], lines), delimiter, skipped)
+    line, header = next(records)
+    places = _places(f"{path}, row {line}", header, known)
+
+    rows: list[Row] = []
+    for line, cells in records:
+        if cells == header:  # files joined end to end
+            continue
+        if any(cells[len(header) :]) or (ragged is not None and len(cells) < len(header)):
+            if ragged is None:
+                raise InputError(
+                    f"{path}, row {line}: {len(cells)} cells under {len(header)} headers; "
+                    f"a value with {delimiter!r} in it needs quotes"
+                )
+            ragged.append(line)
+            continue
+        filled = {name: cells[at] for name, at in places.items() if at < len(cells) and cells[at]}
+        if filled:
+            rows.append(Row(line, filled))
+        if len(rows) > max_rows:
+            raise InputError(f"{path}: the file is over the limit of {max_rows:,} rows")
+    numbers = (text for row in rows for name, text in row.cells.items() if name not in text_columns)
+    others = [text for text in header if text and name_key(text) not in known]
+    return Table(path, list(places), others, rows, decimal_mark_in(numbers, delimiter))
+
+
+def decimal_mark_in(numbers: Iterable[str], delimiter: str) -> str:
+    # Semicolons come from the countries that write a thousand as 1.000.
+    return decimal_mark_of(numbers) or ("?" if delimiter == ";" else "")
+
+
+def split_rows(
+    path: FilePath, lines: Iterable[str], delimiter: str, skipped: int = 0
+) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not blank or a comment, with its line number."""
+    ended = False
+
+    def watched() -> Iterator[str]:
+        nonlocal ended
+        yield from lines
+        ended = True
+
+    reader = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True)
+    line = skipped + 1
+    try:
+        for raw in reader:
+            if ended:  # the reader gives a row after the last line only from inside quotes
+                raise csv.Error("a quote is never closed")
+            cells = [cell.strip().removesuffix("\x1a") for cell in raw]
+            if any(cells) and not re.match(r"#(\s|$)", cells[0]):
+                yield line, cells
+            line = skipped + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, row {line}: {error}") from None
+
+
+def _find_header(path: FilePath, head: list[str], known: dict[str, str]) -> tuple[int, str]:
+    """The line and the delimiter that give the most known columns."""
+
+    def matches(choice: tuple[int, str]) -> int:
+        return len({name_key(cell) for cell in head[choice[0]].split(choice[1])} & known.keys())
+
+    best = max(itertools.product(range(len(head)), DELIMITERS), key=matches, default=None)
+    if best is None or not any(line.strip() for line in head):
+        raise InputError(f"{path} is empty")
+    if not matches(best):
+        names = ", ".join(list(dict.fromkeys(known.values()))[:3])
+        raise InputError(f"{path}: found no header row, with columns such as {names}")
+    return best
+
+
+def _places(where: str, header: list[str], known: dict[str, str]) -> dict[str, int]:
+    places: dict[str, int] = {}
+    for at, text in enumerate(header):
+        if (column := known.get(name_key(text))) in places:
+            raise InputError(f"{where}: column {column} appears twice")
+        if column:
+            places[column] = at
+    return places

@@ -1,0 +1,107 @@
+"""The one place where a file becomes text, and where names are matched."""
+
+import codecs
+import difflib
+import io
+import os
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO, TypeAlias
+
+from slicewise.client._errors import InputError
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+MAX_CHARACTERS = 64 * 2**20  # of a file that is read whole, or of one line
+_MARKS = (  # the longer first: UTF-32's starts with UTF-16's
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"\x1f\x8b": "compressed with gzip",
+}
+_CODE_PAGE = "slicewise-cp1252"
+
+
+class InputWarning(UserWarning):
+    """Something that a reader assumed or ignored."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def read_text(path: FilePath) -> str:
+    with _opened(path) as file:
+        text = file.read(MAX_CHARACTERS + 1)
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"{path}: the file is over the limit of {MAX_CHARACTERS >> 20} MiB")
+    return text
+
+
+def read_lines(path: FilePath) -> Iterator[str]:
+    with _opened(path) as file:
+        while line := file.readline(MAX_CHARACTERS + 1):
+            if len(line) > MAX_CHARACTERS:
+                raise InputError(f"{path}: a line is over the limit of {MAX_CHARACTERS >> 20} MiB")
+            yield line.lstrip("\N{BYTE ORDER MARK}")  # files joined with cat keep their marks
+
+
+def first_line(path: FilePath) -> str:
+    return next((line.strip() for line in read_lines(path) if line.strip()), "")
+
+
+def name_key(name: str) -> str:
+    """What two spellings of a name share: "Min Rate (bps)" and "minRateBps" have one key."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def expected(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name."""
+    names = list(known)
+    close = difflib.get_close_matches(name.lower(), names, n=1)
+    return f"did you mean {close[0]}?" if close else f"expected one of {', '.join(names)}"
+
+
+@contextmanager
+def _opened(path: FilePath) -> Iterator[TextIO]:
+    try:
+        with Path(path).open("rb") as raw:
+            encoding = _encoding(path, raw.peek(256)[:256])
+            errors = _CODE_PAGE if encoding == "utf-8-sig" else "strict"
+            with io.TextIOWrapper(raw, encoding, errors) as file:
+                yield file
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeError as error:
+        raise InputError(f"{path}: the text is damaged: {error}") from None
+
+
+def _encoding(path: FilePath, head: bytes) -> str:
+    for marks, encoding in _MARKS:
+        if head.startswith(marks):
+            return encoding
+    for magic, kind in _NOT_TEXT.items():
+        if head.startswith(magic):
+            raise InputError(f"{path} is {kind}; save it as plain text, such as CSV")
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 16:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if even or odd:
+        raise InputError(f"{path} is not a text file")
+    return "utf-8-sig"
+
+
+def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    warn("text that is not UTF-8 was read as Windows-1252; if names look wrong, save it as UTF-8")
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_CODE_PAGE, _as_windows_text)

@@ -1,0 +1,13 @@
+"""Pure conversions from what a base station reports to what the scheduler takes."""
+
+from slicewise.radio._efficiency import cqi_efficiency, shannon_efficiency, short_packet_efficiency
+from slicewise.radio._tables import FiveQi, five_qi, prb_count
+
+__all__ = [
+    "FiveQi",
+    "cqi_efficiency",
+    "five_qi",
+    "prb_count",
+    "shannon_efficiency",
+    "short_packet_efficiency",
+]

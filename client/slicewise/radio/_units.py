@@ -1,0 +1,79 @@
+"""Numbers and units as people type them: "80MHz", "2,5 ms", "1 000 000"."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from decimal import Decimal, DecimalException
+
+_RATES = ("bps", "bit/s", "b/s", "bit")
+
+# By the ending of a field's name: an example, and each unit's power of ten.
+_UNITS: dict[str, tuple[str, dict[str, int]]] = {
+    "_hz": ("80MHz", {"hz": 0, "khz": 3, "mhz": 6, "ghz": 9}),
+    "_s": ("2ms", {"s": 0, "ms": -3, "us": -6, "\N{GREEK SMALL LETTER MU}s": -6}),
+    "_bps": ("5Mbps", {p + r: 3 * n for n, p in enumerate(["", *"kmg"]) for r in _RATES}),
+    "_m": ("1km", {"m": 0, "km": 3}),
+    "_mps": ("3m/s", {"m/s": 0}),
+    "_w": ("100mW", {"w": 0, "mw": -3}),
+    "_db": ("8dB", {"db": 0}),
+    "_bytes": ("48", {"bytes": 0}),
+    "_percent": ("20%", {"%": 0}),
+    "reliability": ("0.999", {"%": -2}),
+    "share": ("0.3", {"%": -2}),
+}
+_GROUPING = " '\N{RIGHT SINGLE QUOTATION MARK}_"
+_QUANTITY = re.compile(rf"([+-]?)([0-9.,][0-9.,{_GROUPING}]*?)(e[+-]?[0-9]+)? ?([^0-9., ]*)")
+_EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GROUPS = re.compile(r"[1-9][0-9]{0,2}([^0-9])(?:[0-9]{2,3}\1)*[0-9]{3}")
+
+
+def parse_quantity(text: str, field: str = "", decimal_mark: str = "") -> float:
+    """The value in the unit that ends `field`'s name.
+
+    "1,234" can be read two ways, so it needs the `decimal_mark`, as does "1.234" if that is "?".
+    """
+    if text.isascii() and text.isdigit():
+        return float(text)
+    tidy = _tidy(text)
+    if tidy.lstrip("+-") in ("nan", "inf", "infinity") and not tidy[1:].startswith(("+", "-")):
+        return float(tidy)
+    example, units = next((u for end, u in _UNITS.items() if field.endswith(end)), ("2.5", {}))
+    match = _QUANTITY.fullmatch(tidy)
+    if match and (not match[4] or match[4] in units):
+        sign, digits, exponent, unit = match.groups("")
+        mark = _own_mark(digits, exponent) or decimal_mark or ("?" if "," in digits else ".")
+        if mark == "?" and _EITHER_WAY.fullmatch(digits):
+            whole, decimal = re.sub("[.,]", "", digits), digits.replace(",", ".")
+            raise ValueError(f"{text!r} is ambiguous: write {whole} or {decimal}0")
+        whole, _, fraction = digits.partition(mark)
+        if _GROUPS.fullmatch(whole):
+            whole = re.sub("[^0-9]", "", whole)
+        try:
+            return float(Decimal(f"{sign}{whole}.{fraction}{exponent}").scaleb(units.get(unit, 0)))
+        except DecimalException:
+            pass
+    raise ValueError(f"{text[:40]!r} is not a number such as {example}")
+
+
+def decimal_mark_of(texts: Iterable[str]) -> str:
+    """The mark that a file's numbers show: "." or ",", "?" if both, or "" if neither."""
+    marks = set()
+    for text in texts:
+        if ("." in text or "," in text) and (match := _QUANTITY.fullmatch(_tidy(text))):
+            marks.add(_own_mark(match[2], match[3]))
+    marks.discard("")
+    return "?" if len(marks) > 1 else "".join(marks)
+
+
+def _own_mark(digits: str, exponent: str | None) -> str:
+    """The decimal mark, if the number alone tells it."""
+    marks = [character for character in digits if character in ".,"]
+    if not marks or (_EITHER_WAY.fullmatch(digits) and not exponent):
+        return ""
+    if marks.count(marks[-1]) > 1:  # only a grouping mark can repeat
+        return "," if marks[-1] == "." else "."
+    return marks[-1]
+
+
+def _tidy(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").strip().lower()

@@ -1,0 +1,64 @@
+"""Packets through a queue, to measure the delay that a rate really gives."""
+
+import numpy as np
+
+from slicewise.client import Decision
+
+
+def late_share(
+    rate_bps: float,
+    *,
+    packet_size_bytes: float,
+    arrival_rate_pps: float,
+    max_delay_s: float,
+    packets: int,
+    rng: np.random.Generator,
+) -> float:
+    """The share of packets that take longer than the bound, waiting and being sent.
+
+    Arrivals are Poisson, sizes exponential, and service first come, first served.
+    """
+    sending_s = rng.exponential(8 * packet_size_bytes / rate_bps, packets)
+    waiting_s = np.zeros(packets)
+    if arrival_rate_pps > 0:
+        gaps_s = rng.exponential(1 / arrival_rate_pps, packets - 1)
+        # Lindley's recursion, w[n + 1] = max(0, w[n] + sending[n] - gap[n]), in closed form.
+        np.cumsum(sending_s[:-1] - gaps_s, out=waiting_s[1:])
+        waiting_s -= np.minimum.accumulate(waiting_s)
+    return float(np.mean(waiting_s + sending_s > max_delay_s))
+
+
+class PacketDelays:
+    """Late packets of the admitted UEs that have a delay bound, over many decisions."""
+
+    def __init__(self, packets_per_ue: int, rng: np.random.Generator) -> None:
+        self._packets_per_ue, self._rng = packets_per_ue, rng
+        self.packets = 0
+        self.late_at_minimum = self.late_at_grant = 0.0
+
+    def add(self, decision: Decision) -> None:
+        ues = decision.request.columns
+        if ues.max_delay_s is None:
+            return
+        efficiency, size, arrivals, bound = np.broadcast_arrays(
+            ues.spectral_efficiency,
+            np.asarray(ues.packet_size_bytes),
+            0.0 if ues.arrival_rate_pps is None else ues.arrival_rate_pps,
+            ues.max_delay_s,
+        )
+        for ue in np.flatnonzero(decision.admitted & (bound > 0)):
+            at_minimum, at_grant = (
+                self._packets_per_ue
+                * late_share(
+                    rate_bps,
+                    packet_size_bytes=size[ue],
+                    arrival_rate_pps=arrivals[ue],
+                    max_delay_s=bound[ue],
+                    packets=self._packets_per_ue,
+                    rng=self._rng,
+                )
+                for rate_bps in (decision.required_hz[ue] * efficiency[ue], decision.rate_bps[ue])
+            )
+            self.packets += self._packets_per_ue
+            self.late_at_minimum += at_minimum
+            self.late_at_grant += at_grant

@@ -1,0 +1,82 @@
+"""Pictures of a run: a network with its division of the band, and success over time."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from slicewise.client import Decision
+from slicewise.sim._propagation import Floats
+from slicewise.sim._style import MAX_SERIES, figure, label, looks
+from slicewise.sim._tally import Timeline
+
+
+def plot_decision(
+    path: Path, decision: Decision, ues_m: Floats | None = None, aps_m: Floats | None = None
+) -> None:
+    if ues_m is None or aps_m is None:
+        with figure(path, 7, 4) as drawing:
+            _band(drawing.subplots(), decision)
+        return
+    with figure(path, 11, 5.4) as drawing:
+        left, right = drawing.subplots(1, 2, width_ratios=[1.3, 1])
+        _network(left, decision, ues_m, aps_m)
+        _band(right, decision)
+
+
+def plot_timeline(path: Path, timeline: Timeline, x_label: str) -> None:
+    edges, shares = timeline.success(60)
+    shown = dict(list(shares.items())[:MAX_SERIES])
+    with figure(path, 9, 1 + 1.5 * len(shown)) as drawing:
+        rows = drawing.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
+        for axes, (name, success), (colour, marker) in zip(
+            rows, shown.items(), looks(), strict=False
+        ):
+            middles = (edges[1:] + edges[:-1]) / 2
+            axes.plot(middles, 100 * success, color=colour, marker=marker, markersize=3.5)
+            axes.set(ylim=(-5, 105), xlim=(0, edges[-1]), yticks=[0, 50, 100])
+            axes.set_title(label(name), loc="left")
+        rows[-1].set_xlabel(x_label)
+        drawing.supylabel("UEs whose QoS is met (%)", fontsize=10)
+        if len(shown) < len(shares):
+            drawing.suptitle(f"The first {len(shown)} of {len(shares)} slices")
+
+
+def _network(axes: Axes, decision: Decision, ues_m: Floats, aps_m: Floats) -> None:
+    size = float(np.clip(4000 / max(len(ues_m), 1), 2, 40))
+    axes.scatter(*aps_m.T, size, "#8c8c8c", marker="+", linewidths=0.8, label="AP")
+    slice_index = np.asarray(decision.request.columns.slice_index)
+    for index, (slice_, (colour, marker)) in enumerate(zip(decision.slices, looks(), strict=False)):
+        for admitted, face, word in ((True, colour, "admitted"), (False, "none", "rejected")):
+            shown = ues_m[(slice_index == index) & (decision.admitted == admitted)]
+            text = f"{label(slice_.name)}, {word}" if index < MAX_SERIES else None
+            style = {"marker": marker, "facecolors": face, "edgecolors": colour, "label": text}
+            axes.scatter(shown[:, 0], shown[:, 1], size, **style)  # type: ignore[arg-type]
+    title = f"{decision.admitted.sum():,} of {len(ues_m):,} UEs admitted"
+    axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal", title=title)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=9, handletextpad=0.1)
+
+
+def _band(axes: Axes, decision: Decision) -> None:
+    slices = decision.slices[:MAX_SERIES]
+    for place, (slice_, (colour, _)) in enumerate(zip(slices, looks(), strict=False)):
+        needed, granted = slice_.guaranteed_hz / 1e6, slice_.bandwidth_hz / 1e6
+        axes.barh(place, needed, 0.6, color=colour)
+        extra = axes.barh(place, granted - needed, 0.6, needed, fc="white", ec=colour, hatch="///")
+        axes.bar_label(extra, [f"{granted:.3g}"], padding=4)
+    names = [f"{label(s.name)}\n{s.admitted_ues} of {s.requested_ues} UEs" for s in slices]
+    axes.set_yticks(range(len(slices)), names)
+    axes.set_xlim(0, 1.15 * max(slice_.bandwidth_hz for slice_ in slices) / 1e6 or 1)
+    hidden = len(decision.slices) - len(slices)
+    axes.set(
+        xlabel="Band granted (MHz)",
+        title="Division of the band" + f", less {hidden} slices" * bool(hidden),
+    )
+    axes.set_ylim(len(slices) - 0.3, -0.7)
+    axes.grid(False, axis="y")
+    kinds = [
+        Patch(fc="#666", label="guaranteed"),
+        Patch(fc="w", ec="#666", hatch="///", label="surplus"),
+    ]
+    axes.legend(handles=kinds, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2)

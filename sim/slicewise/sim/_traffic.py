@@ -1,0 +1,62 @@
+"""What the UEs ask for, and equation 2: the spectral efficiency that each gets from its SINR."""
+
+import numpy as np
+
+from slicewise.client import Ues
+from slicewise.radio import shannon_efficiency, short_packet_efficiency
+from slicewise.sim._propagation import Floats, Ints
+from slicewise.sim._scenario import Scenario
+
+_RANGES = (
+    "weight",
+    "min_rate_bps",
+    "packet_size_bytes",
+    "arrival_rate_pps",
+    "max_delay_s",
+    "max_rate_bps",
+)
+
+
+class Traffic:
+    """A scenario's traffic classes. Demands have a row per UE and a column per drawn field."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._classes = classes = scenario.traffic
+        self._shares = np.array([each.share for each in classes])
+        self._shares /= self._shares.sum()
+        self._ranges = np.array([[getattr(each, name) for name in _RANGES] for each in classes])
+        self._slice_index = np.array(scenario._slice_indices())
+        self._reliability = np.array([each.delay_reliability for each in classes])
+        self._data_share = 1 - scenario.network.pilots / scenario.network.coherence_symbols
+
+    def exact_mix(self, count: int, rng: np.random.Generator) -> Ints:
+        """Each UE's class, in the classes' shares as nearly as whole UEs allow."""
+        ends = np.floor(np.cumsum(self._shares) * count + 0.5 + 1e-9)
+        return rng.permutation(np.searchsorted(ends, np.arange(count), side="right"))
+
+    def random_mix(self, count: int, rng: np.random.Generator) -> Ints:
+        return rng.choice(len(self._shares), count, p=self._shares)
+
+    def demands(self, classes: Ints, rng: np.random.Generator) -> Floats:
+        low, high = self._ranges[classes, :, 0], self._ranges[classes, :, 1]
+        drawn: Floats = low + (high - low) * rng.random(low.shape)
+        return drawn
+
+    def ues(self, ids: Ints, classes: Ints, demands: Floats, sinr: Floats) -> Ues:
+        columns = dict(zip(_RANGES, demands.T, strict=True))
+        with np.errstate(divide="ignore"):
+            sinr_db = 10 * np.log10(sinr)
+        efficiency = shannon_efficiency(sinr_db)
+        for index, each in enumerate(self._classes):
+            if each.max_delay_s[1] > 0:
+                members = classes == index
+                efficiency[members] = short_packet_efficiency(
+                    sinr_db[members], columns["packet_size_bytes"][members], each.error_probability
+                )
+        columns["delay_reliability"] = self._reliability[classes]
+        return Ues(
+            id=ids,
+            slice_index=self._slice_index[classes],
+            spectral_efficiency=self._data_share * efficiency,
+            **{name: column for name, column in columns.items() if column.any()},
+        )

@@ -1,0 +1,92 @@
+"""From gains to SINR: association, power control, MMSE estimates and the paper's equation 3.
+
+Arrays are UEs by APs. Nothing here grows with the square of the number of UEs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.constants import Boltzmann
+
+from slicewise.sim._propagation import Floats, Ints
+from slicewise.sim._scenario import Network
+
+_BLOCK = 128  # UEs whose pilot contamination is worked out together
+
+
+class Uplink(NamedTuple):
+    gains: Floats  # beta
+    serves: NDArray[np.bool_]
+    pilot: Ints
+    pilot_snr: Floats  # rho_p eta_p: each UE's pilot power over the noise
+    data_snr: Floats  # rho_d eta_d
+    antennas: int
+    pilot_length: int
+
+
+def connect(gains: Floats, pilot: Ints, network: Network, bandwidth_hz: float) -> Uplink:
+    serves = _strongest(gains.T, network.ues_per_ap).T | _strongest(gains, network.aps_per_ue)
+    noise_w = Boltzmann * network.noise_temperature_k * bandwidth_hz
+    full = np.full(len(gains), network.max_power_w / noise_w / 10 ** (network.noise_figure_db / 10))
+    data_snr = full
+    if network.power_control == "open-loop":
+        data_snr = full * _open_loop(np.einsum("km,km->k", gains, serves), network)
+    return Uplink(gains, serves, pilot, full, data_snr, network.antennas, network.pilots)
+
+
+def sinr(link: Uplink) -> Floats:
+    """Equation 3, for maximum-ratio combining, with every term divided by N."""
+    gains, count = link.gains, len(link.gains)
+    pilot_energy = link.pilot_length * link.pilot_snr
+    by_pilot = np.zeros((link.pilot_length, count))
+    by_pilot[link.pilot, np.arange(count)] = pilot_energy
+    heard = by_pilot @ gains + 1  # the denominator of equation 1, pilots by APs
+
+    # gamma / beta on the serving links: the share of the channel that its estimate captures.
+    captured = gains * link.serves
+    captured *= pilot_energy[:, None]
+    captured /= heard[link.pilot]
+    estimates = captured * gains  # gamma
+    strength = estimates.sum(axis=1)
+
+    signal = link.antennas * link.data_snr * strength**2
+    interference = estimates @ (link.data_snr @ gains)
+    rest = interference + link.antennas * _contamination(link, captured) + strength
+    return np.divide(signal, rest, out=np.zeros(count), where=rest > 0)
+
+
+def _contamination(link: Uplink, captured: Floats) -> Floats:
+    """The coherent interference from the other UEs on the same pilot."""
+    order = np.argsort(link.pilot, kind="stable")
+    pilots = link.pilot[order]
+    total = np.empty(len(order))
+    for start in range(0, len(order), _BLOCK):
+        ues = order[start : start + _BLOCK]
+        first, last = np.searchsorted(pilots, [link.pilot[ues[0]], link.pilot[ues[-1]] + 1])
+        others = order[first:last]
+        leaks = captured[ues] @ link.gains[others].T
+        leaks *= (link.pilot[ues, None] == link.pilot[others]) & (ues[:, None] != others)
+        total[ues] = leaks**2 @ (link.data_snr * link.pilot_snr)[others]
+    return total / link.pilot_snr
+
+
+def _strongest(gains: Floats, count: int) -> NDArray[np.bool_]:
+    """Marks the largest `count` of each row."""
+    if count >= gains.shape[1]:
+        return np.ones(gains.shape, bool)
+    marked = np.zeros(gains.shape, bool)
+    rows, rest = np.arange(len(gains)), gains.copy()
+    for _ in range(count):  # for the usual few, this is faster than partitioning
+        best = rest.argmax(axis=1)
+        marked[rows, best], rest[rows, best] = True, -1
+    return marked
+
+
+def _open_loop(serving_gain: Floats, network: Network) -> Floats:
+    """The share of full power: the weakest UE that can be heard uses all of it."""
+    heard = serving_gain > 0
+    weakest = serving_gain.min(where=heard, initial=np.inf)
+    ratio = np.divide(weakest, serving_gain, out=np.ones(len(heard)), where=heard)
+    shares: Floats = ratio**network.open_loop_exponent
+    return shares
