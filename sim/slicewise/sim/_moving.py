@@ -52,7 +52,9 @@ class _Cell:
         ues_m, network = crowd.position_m, scenario.network
         gains = large_scale_gains(ues_m, self._aps_m, self._shadows.at(ues_m), network, smooth=True)
         link = connect(gains, crowd.pilot, network, scenario.bandwidth_hz)
-        ues = self._traffic.ues(crowd.id, crowd.traffic_class, crowd.demands, sinr(link))
+        wobble_db = self._rng[Stage.WOBBLE].normal(0, scenario.motion.wobble_db, len(crowd.id))
+        reported = sinr(link) * 10 ** (wobble_db / 10)
+        ues = self._traffic.ues(crowd.id, crowd.traffic_class, crowd.demands, reported)
         self._advance()
         request = request_for(scenario, ues, step, self._name)
         return Frame(request, crowd.traffic_class, ues_m, self._aps_m)

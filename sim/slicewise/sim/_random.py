@@ -16,6 +16,7 @@ class Stage(IntEnum):
     MOTION = 5
     CHURN = 6
     PACKETS = 7
+    WOBBLE = 8
 
 
 def stream(seed: int, stage: Stage, network: int) -> np.random.Generator:

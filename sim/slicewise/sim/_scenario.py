@@ -65,6 +65,7 @@ class Motion(Section):
     speed_mps: Range = (0.5, 1.5)
     mean_stay_s: float = Field(300, gt=0)
     shadowing_distance_m: float = Field(50, ge=0.1)
+    wobble_db: float = Field(0, ge=0, le=20)
 
 
 class TrafficClass(Section):

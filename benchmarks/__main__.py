@@ -1,0 +1,20 @@
+import importlib
+import os
+import platform
+import sys
+
+USUAL = ("solver", "exact", "wire", "footprint", "simulator", "continuity")
+OTHERS = ("soak",)
+
+
+def main():
+    names = sys.argv[1:] or USUAL
+    if unknown := set(names) - {*USUAL, *OTHERS}:
+        sys.exit(f"no benchmark {unknown.pop()!r}; choose from {', '.join(USUAL + OTHERS)}")
+    print(f"Python {platform.python_version()}, {os.cpu_count()} cores, {platform.machine()}")
+    for name in names:
+        print(f"\n== {name}", flush=True)
+        importlib.import_module(f"benchmarks.{name}").run()
+
+
+main()
