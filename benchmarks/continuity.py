@@ -27,8 +27,13 @@ def run():
             tallies = {way: _tally(client, load, *how) for way, how in _WAYS.items()}
             print(name)
             for way, tally in tallies.items():
-                served, fewer = tally.admitted.total() / len(load), tallies["none"].flips / tally.flips
-                print(f"  {way:<18}{tally.flips:>7,} flips, {fewer:4.1f} times fewer, {served:.1f} UEs served")
+                served, fewer = (
+                    tally.admitted.total() / len(load),
+                    tallies["none"].flips / tally.flips,
+                )
+                print(
+                    f"  {way:<18}{tally.flips:>7,} flips, {fewer:4.1f} times fewer, {served:.1f} UEs served"
+                )
 
 
 def _tally(client, load, carry, headroom):

@@ -16,7 +16,11 @@ _EXACT = Policy(admission=Admission.MAX_EFFICIENCY, latency_budget_s=1)
 
 
 def run():
-    for ues, count, rounds, calls in ((100, 2000, 50, 200), (1000, 100, 15, 20), (10_000, 10, 3, 5)):
+    for ues, count, rounds, calls in (
+        (100, 2000, 50, 200),
+        (1000, 100, 15, 20),
+        (10_000, 10, 3, 5),
+    ):
         _against_highs(ues, count, rounds, calls)
     _textbook()
     _budgets()
@@ -64,7 +68,12 @@ def _textbook():
         decisions = [_admit(kind, count, True, seed, 2) for count in sizes for seed in range(10)]
         proven = sum(decision.optimality_gap == 0 for decision in decisions)
         slowest = max(decision.solve_time_s for decision in decisions)
-        report(f"{kind}, whole needs: {proven} of {len(decisions)} proven; slowest", slowest, 2, at_most=1)
+        report(
+            f"{kind}, whole needs: {proven} of {len(decisions)} proven; slowest",
+            slowest,
+            2,
+            at_most=1,
+        )
 
 
 def _budgets():

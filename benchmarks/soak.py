@@ -18,12 +18,16 @@ def run():
     with Server() as server:
         for round_ in range(_ROUNDS):
             with Client(server.address) as client, client.stream() as stream:
-                for at, (request, (admission, allocation)) in enumerate(zip(load, policies, strict=False)):
+                for at, (request, (admission, allocation)) in enumerate(
+                    zip(load, policies, strict=False)
+                ):
                     name = f"{round_}-{at}"
                     slices = [Slice(name), Slice("embb")] if at % 50 == 0 else ()
                     changes = {"admission": admission, "allocation": allocation, "slices": slices}
                     caller = stream if at % 20 else client
-                    assert caller.allocate(replace(request, cell_id=name, **changes)).cell_id == name
+                    assert (
+                        caller.allocate(replace(request, cell_id=name, **changes)).cell_id == name
+                    )
             resident.append(server.resident_bytes())
             if (round_ + 1) % 10 == 0:
                 report(f"resident after {(round_ + 1) * _EACH:,}", resident[-1], unit="B")

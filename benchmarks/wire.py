@@ -74,13 +74,18 @@ def _small(server):
         sides = [(ours, messages), (echo, messages), (library.allocate, given)]
         sides.append((client.allocate, given))
         stub, floor, whole, unary = in_turns(200, *[(*side, 50) for side in sides])
-        report("round trip vs echo, 100 UEs, median", np.median(stub), np.median(floor), at_most=1.5)
+        report(
+            "round trip vs echo, 100 UEs, median", np.median(stub), np.median(floor), at_most=1.5
+        )
         tails = (np.percentile(times, 99) for times in (stub, floor))
         report("the same, 99th percentile", *tails, at_most=2)
         report("client library vs bare stub", np.median(whole), np.median(stub), at_most=1.3)
         report("unary call vs stream, through the library", np.median(unary), np.median(whole))
         handling_s = server.metric("slicewise_handling_seconds_sum")
-        report("mean handling in the server", handling_s / server.metric("slicewise_handling_seconds_count"))
+        report(
+            "mean handling in the server",
+            handling_s / server.metric("slicewise_handling_seconds_count"),
+        )
         _reported_solve_time(ours, messages)
         _throughput(server.address, echo_address, messages)
 
@@ -107,7 +112,9 @@ def _throughput(address, echo_address, messages, each=60):
 
             return burst, [None], 1
 
-        rates = [_STREAMS * each / np.median(t) for t in in_turns(20, side(address), side(echo_address))]
+        rates = [
+            _STREAMS * each / np.median(t) for t in in_turns(20, side(address), side(echo_address))
+        ]
     report(f"decisions a second vs echo, {_STREAMS} streams", *rates, "/s", at_least=0.6)
 
 

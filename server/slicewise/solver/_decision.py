@@ -8,10 +8,23 @@ import numpy as np
 from slicewise.solver._cell import PAPER_SLICES, Cell, Slice
 from slicewise.solver._demand import rule_of
 from slicewise.solver._policy import Admission, Allocation, Policy
-from slicewise.solver._state import OUT_OF_MEMORY, OUT_OF_TIME, Bytes, Floats, Ints, Report
+from slicewise.solver._state import (
+    GAP,
+    GRANTED_HZ,
+    GUARANTEED_HZ,
+    OUT_OF_MEMORY,
+    OUT_OF_TIME,
+    REQUESTED,
+    Bytes,
+    Floats,
+    Ints,
+    Report,
+    Results,
+)
 from slicewise.solver._ues import Ues
 
-Raw: TypeAlias = tuple[Bytes, Floats, Ints, Floats, Ints, float, int, int]
+# The weighted sum-rate, the iterations, why an improvement ended, and the number of faults.
+Summary: TypeAlias = tuple[float, int, int, int]
 
 _MAX_RATE = Report._fields.index("max_rate_bps")
 
@@ -50,21 +63,38 @@ class InvalidUe(NamedTuple):
 class Decision:
     """What `solve` returns. Arrays are in the order of the UEs given."""
 
-    outcome: Bytes
-    bandwidth_hz: Floats
-    rate_bps: Floats
-    required_hz: Floats
-    outcome_counts: Ints  # UEs by [slice, outcome]; a last row has those of no known slice
     weighted_sum_rate_bps: float
     solve_time_s: float
     iterations: int
 
-    def __init__(self, raw: Raw, ues: Ues, cell: Cell, policy: Policy, time_s: float) -> None:
-        self.outcome, grants, self.outcome_counts, self._totals, self._faults = raw[:5]
-        self.weighted_sum_rate_bps, self.iterations, self._ending = raw[5:]
-        self.bandwidth_hz, self.rate_bps, self.required_hz = grants[0], grants[1], grants[2]
+    def __init__(
+        self,
+        results: Results,
+        summary: Summary,
+        ues: Ues,
+        cell: Cell,
+        policy: Policy,
+        time_s: float,
+    ) -> None:
+        self.weighted_sum_rate_bps, self.iterations, self._ending, self._fault_count = summary
         self.solve_time_s = time_s
-        self._ues, self._cell, self._policy = ues, cell, policy
+        self._results, self._ues, self._cell, self._policy = results, ues, cell, policy
+
+    @property
+    def outcome(self) -> Bytes:
+        return self._results.outcomes
+
+    @property
+    def bandwidth_hz(self) -> Floats:
+        return self._results.grants[0, :]
+
+    @property
+    def rate_bps(self) -> Floats:
+        return self._results.grants[1, :]
+
+    @property
+    def required_hz(self) -> Floats:
+        return self._results.grants[2, :]
 
     @property
     def admitted(self) -> np.typing.NDArray[np.bool_]:
@@ -81,16 +111,23 @@ class Decision:
     def slices(self) -> list[SliceGrant]:
         exact = self._policy._searches
         return [
-            SliceGrant(slice_.name, granted, needs, int(asked), int(let_in), gap if exact else None)
-            for slice_, (granted, needs, asked, let_in, gap) in zip(
-                self._cell.slices, self._totals.tolist(), strict=True
+            SliceGrant(
+                name=slice_.name,
+                bandwidth_hz=totals[GRANTED_HZ],
+                guaranteed_hz=totals[GUARANTEED_HZ],
+                requested_ues=int(totals[REQUESTED]),
+                admitted_ues=int(totals[Outcome.ADMITTED]),
+                optimality_gap=totals[GAP] if exact else None,
+            )
+            for slice_, totals in zip(
+                self._cell.slices, self._results.totals.tolist(), strict=False
             )
         ]
 
     @property
     def optimality_gap(self) -> float | None:
         """The largest of the slices' gaps: 0 is proven optimal. None unless admission is exact."""
-        return float(self._totals[:, -1].max()) if self._policy._searches else None
+        return float(self._results.totals[:, GAP].max()) if self._policy._searches else None
 
     @property
     def budget_exhausted(self) -> bool:
@@ -104,7 +141,7 @@ class Decision:
     def invalid_ues(self) -> list[InvalidUe]:
         """What was wrong with the first 20."""
         found = []
-        for row, column in self._faults.tolist():
+        for row, column in self._results.faults[: self._fault_count].tolist():
             field, value = Report._fields[column], self._ues._reports[column, row]
             reason = f"is {value:.10g}, but must be {rule_of(field)}"
             found.append(InvalidUe(int(self._ues._id[row]), field, reason))

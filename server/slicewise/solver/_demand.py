@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from slicewise.solver._jit import compiled
-from slicewise.solver._state import ROUNDING, Band, Floats, Ints, Report
+from slicewise.solver._state import ROUNDING, Band, Floats, Report
 
 # Within these, no product or sum in the solver overflows or vanishes.
 MAX_VALUE = 1e30
@@ -13,7 +13,6 @@ TINY = 1e-60
 
 # A fault is the index of the Report field that holds it, and the rule that the field breaks.
 VALID = -1
-_FAULTS_REPORTED = 20
 _RULES = {
     "slice_index": "the index of one of the slices",
     "weight": f"above 0 and at most {MAX_VALUE:g}",
@@ -95,15 +94,3 @@ def units_for(rate_bps: float, ue: Report, band: Band) -> float:
 @compiled
 def efficiency(ue: Report) -> float:
     return max(TINY, ue.weight * ue.spectral_efficiency)
-
-
-@compiled
-def first_faults(faults: Ints) -> Ints:
-    """The row and the fault of the first few invalid UEs."""
-    found = np.empty((_FAULTS_REPORTED, 2), np.int64)
-    count = 0
-    for row, fault in enumerate(faults):
-        if fault != VALID and count < _FAULTS_REPORTED:
-            found[count, 0], found[count, 1] = row, fault
-            count += 1
-    return found[:count]

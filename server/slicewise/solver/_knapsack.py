@@ -60,7 +60,8 @@ def improve(items: Records, capacity: float, deadline: Deadline) -> tuple[float,
 
     Returns the gap, 1 - value / (a proven bound on the optimum), and why the search ended.
     """
-    best = np.zeros(1, _BEST)[0]
+    holder: Records = np.zeros(1, _BEST)
+    best = holder[0]
     best.step = _GIVEN
     densities = np.empty(len(items))
     everything_fits = True
@@ -77,7 +78,7 @@ def improve(items: Records, capacity: float, deadline: Deadline) -> tuple[float,
     for place, index in enumerate(order):
         needs[place], values[place] = items[index].need, items[index].value
     gap, ending = _search(needs, values, capacity, best, taken, deadline)
-    if best.step != _GIVEN:
+    if holder[0].step != _GIVEN:  # not `best`: a record does not keep its array from being freed
         for place, index in enumerate(order):
             items[index].taken = taken[place] > 0
     return gap, ending

@@ -24,26 +24,24 @@ class Ranking(NamedTuple):
 
 
 @compiled
-def rank(reports: Floats, rows_by_id: Ints, shares: Floats, band: Band, faults: Ints) -> Ranking:
-    """Also writes each row's fault to `faults`."""
+def rank(reports: Floats, rows_by_id: Ints, shares: Floats, band: Band) -> Ranking:
     slices = _new_slices(shares)
     count = len(rows_by_id)
     position = np.empty(count, np.int64)  # at first, the row's queue: two to a slice
     efficiencies = np.zeros(count)
     next_free = np.zeros(2 * len(slices) + 1, np.int64)
-    for index, row in enumerate(rows_by_id):
+    for row in range(count):
         ue = demand.read_report(reports, row)
-        faults[row] = demand.find_fault(ue, len(slices))
         position[row] = UNRANKED
-        if faults[row] == demand.VALID:
-            efficiencies[index] = demand.efficiency(ue)
+        if demand.find_fault(ue, len(slices)) == demand.VALID:
+            efficiencies[row] = demand.efficiency(ue)
             position[row] = 2 * int(ue.slice_index) + (ue.was_admitted == 0)
             next_free[position[row] + 1] += 1
     _lay_out_queues(next_free, slices)
 
-    by_efficiency = descending(efficiencies)[: next_free[-1]]  # the invalid sort last
-    for place, index in enumerate(by_efficiency):
-        row = rows_by_id[index]
+    by_efficiency = descending(efficiencies[rows_by_id])[: next_free[-1]]  # the invalid sort last
+    for place in range(len(by_efficiency)):
+        row = rows_by_id[by_efficiency[place]]
         queue = position[row]
         position[row] = by_efficiency[place] = next_free[queue]
         next_free[queue] += 1

@@ -1,46 +1,62 @@
 """Writes the decision back in the caller's order and units."""
 
-import numpy as np
-
 from slicewise.solver import _demand as demand
 from slicewise.solver._admission import slice_limit
 from slicewise.solver._decision import Outcome
 from slicewise.solver._jit import compiled
 from slicewise.solver._policy import Allocation
 from slicewise.solver._ranking import UNRANKED, Ranking
-from slicewise.solver._state import Band, Bytes, Floats, Ints, Record, Records, Report, Rules
-
-_OUTCOME_COLUMNS = max(Outcome) + 1
+from slicewise.solver._state import (
+    GAP,
+    GRANTED_HZ,
+    GUARANTEED_HZ,
+    REQUESTED,
+    Band,
+    Floats,
+    Record,
+    Records,
+    Report,
+    Results,
+    Rules,
+)
 
 
 @compiled
-def ue_results(
-    reports: Floats, ranking: Ranking, band: Band, rules: Rules
-) -> tuple[Bytes, Floats, float]:
-    """The outcomes; rows of band granted, rate and band required; the weighted sum-rate."""
-    outcomes = np.empty(len(ranking.position), np.uint8)
-    grants = np.zeros((3, len(ranking.position)))
-    ues, slices = ranking.ues, ranking.slices
-    for row, position in enumerate(ranking.position):
-        if position == UNRANKED:
-            outcomes[row] = Outcome.INVALID.value
-            continue
-        report, ue = demand.read_report(reports, row), ues[position]
-        guarantee_bps = demand.guaranteed_rate_bps(report)
-        rate_bps = ue.grant * band.unit_hz * report.spectral_efficiency
-        if report.max_rate_bps > 0:
-            rate_bps = min(rate_bps, report.max_rate_bps)
-        if ue.admitted:  # rounding must not leave it a last digit short
-            rate_bps = max(rate_bps, guarantee_bps)
-        outcomes[row] = _outcome(report, ue, slices[ue.slice], rules).value
-        grants[0, row] = ue.grant * band.unit_hz
-        grants[1, row] = rate_bps
-        grants[2, row] = ue.need * band.unit_hz if guarantee_bps > 0 else 0.0
-        ue.pull = report.weight * rate_bps
-    weighted_sum_rate_bps = 0.0
-    for ue in ues:  # summed in rank order, so that the caller's order cannot move the last digit
-        weighted_sum_rate_bps += ue.pull
-    return outcomes, grants, weighted_sum_rate_bps
+def write_ues(reports: Floats, ranking: Ranking, band: Band, rules: Rules, results: Results) -> int:
+    """Also counts them in the totals. Returns the number of faults written."""
+    ues, slices, positions = ranking.ues, ranking.slices, ranking.position
+    outcomes, grants, totals, faults = results
+    invalid = 0
+    for row in range(len(positions)):
+        report = demand.read_report(reports, row)
+        if positions[row] == UNRANKED:
+            outcome, granted_hz, rate_bps, required_hz = Outcome.INVALID.value, 0.0, 0.0, 0.0
+            if invalid < len(faults):
+                faults[invalid, 0], faults[invalid, 1] = row, demand.find_fault(report, len(slices))
+                invalid += 1
+        else:
+            ue = ues[positions[row]]
+            outcome = _outcome(report, ue, slices[ue.slice], rules).value
+            granted_hz, rate_bps, required_hz = _grant(report, ue, band)
+            ue.pull = report.weight * rate_bps  # for write_slices to sum
+        outcomes[row] = outcome
+        grants[0, row], grants[1, row], grants[2, row] = granted_hz, rate_bps, required_hz
+        slice_ = int(report.slice_index) if demand.has_slice(report, len(slices)) else len(slices)
+        totals[slice_, REQUESTED] += 1
+        totals[slice_, outcome] += 1
+    return invalid
+
+
+@compiled
+def _grant(report: Report, ue: Record, band: Band) -> tuple[float, float, float]:
+    guarantee_bps = demand.guaranteed_rate_bps(report)
+    rate_bps = ue.grant * band.unit_hz * report.spectral_efficiency
+    if report.max_rate_bps > 0:
+        rate_bps = min(rate_bps, report.max_rate_bps)
+    rate_bps = max(
+        rate_bps, guarantee_bps * ue.admitted
+    )  # rounding must not leave it a digit short
+    return ue.grant * band.unit_hz, rate_bps, ue.need * band.unit_hz if guarantee_bps > 0 else 0.0
 
 
 @compiled
@@ -57,26 +73,15 @@ def _outcome(report: Report, ue: Record, slice_: Record, rules: Rules) -> Outcom
 
 
 @compiled
-def count_outcomes(reports: Floats, outcomes: Bytes, slice_count: int) -> Ints:
-    counts = np.zeros((slice_count + 1, _OUTCOME_COLUMNS), np.int64)
-    for row, outcome in enumerate(outcomes):
-        ue = demand.read_report(reports, row)
-        slice_ = int(ue.slice_index) if demand.has_slice(ue, slice_count) else slice_count
-        counts[slice_, outcome] += 1
-    return counts
-
-
-@compiled
-def slice_results(ues: Records, slices: Records, counts: Ints, band: Band) -> Floats:
-    """A row per slice, in the order of SliceGrant's numbers."""
-    totals = np.zeros((len(slices), 5))
+def write_slices(ues: Records, slices: Records, band: Band, totals: Floats) -> float:
+    """Returns the weighted sum-rate. Sums go in rank order, so the caller's cannot move a digit."""
+    weighted_sum_rate_bps = 0.0
     for index, slice_ in enumerate(slices):
         granted = 0.0
         for ue in ues[slice_.start : slice_.end]:
             granted += ue.grant
-        totals[index, 0] = granted * band.unit_hz
-        totals[index, 1] = slice_.needs * band.unit_hz
-        totals[index, 2] = counts[index].sum()
-        totals[index, 3] = slice_.admitted
-        totals[index, 4] = slice_.gap
-    return totals
+            weighted_sum_rate_bps += ue.pull
+        totals[index, GRANTED_HZ] = granted * band.unit_hz
+        totals[index, GUARANTEED_HZ] = slice_.needs * band.unit_hz
+        totals[index, GAP] = slice_.gap
+    return weighted_sum_rate_bps

@@ -11,7 +11,10 @@ from slicewise.solver._checks import ProblemError
 from slicewise.solver._decision import Decision
 from slicewise.solver._kernel import NO_REPEAT, kernel
 from slicewise.solver._policy import Policy
+from slicewise.solver._state import TOTALS_WIDTH, Results
 from slicewise.solver._ues import Ues
+
+_FAULTS_REPORTED = 20
 
 
 class StopSignal:
@@ -36,12 +39,19 @@ def solve(
     The first call in a process loads the compiled code, or compiles it: see `warm_up`.
     """
     started = perf_counter()
-    repeated, raw = kernel(
-        ues._id, ues._reports, cell._shares, cell._band, policy._rules, stop._flag
+    count, shares = len(ues._id), cell._shares
+    results = Results(
+        np.empty(count, np.uint8),
+        np.empty((3, count)),
+        np.zeros((len(shares) + 1, TOTALS_WIDTH)),
+        np.empty((_FAULTS_REPORTED, 2), np.int64),
+    )
+    repeated, summary = kernel(
+        ues._id, ues._reports, shares, cell._band, policy._rules, stop._flag, results
     )
     if repeated != NO_REPEAT:
         raise ProblemError("ues.id", f"{ues._id[repeated]} is used twice")
-    return Decision(raw, ues, cell, policy, perf_counter() - started)
+    return Decision(results, summary, ues, cell, policy, perf_counter() - started)
 
 
 def warm_up(on_compile: Callable[[], None] = lambda: None) -> None:

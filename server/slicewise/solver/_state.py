@@ -90,5 +90,18 @@ SLICE = np.dtype(
     align=True,
 )
 
+
+class Results(NamedTuple):
+    """What a solve fills in. Python makes them: handing an array out of compiled code is slow."""
+
+    outcomes: Bytes
+    grants: Floats  # rows of band granted, rate and band required
+    totals: Floats  # a row per slice, and one for UEs of no known slice; the columns are below
+    faults: Ints  # the row and the Report field of the first few invalid UEs
+
+
+# Columns 1 to 7 of `totals` count the UEs with that Outcome.
+REQUESTED, GRANTED_HZ, GUARANTEED_HZ, GAP, TOTALS_WIDTH = 0, 8, 9, 10, 11
+
 # Why an improvement ended, as bit flags.
 FINISHED, OUT_OF_TIME, OUT_OF_MEMORY = 0, 1, 2
