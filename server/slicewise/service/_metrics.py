@@ -118,7 +118,7 @@ class _SliceTotals(Collector):
                 self._granted_hz[row] += slice_.bandwidth_hz
                 self._guaranteed_hz[row] += slice_.guaranteed_hz
                 rows.append(row)
-            np.add.at(self._ues, [*rows, self._UNKNOWN], decision.outcome_counts)
+            np.add.at(self._ues, [*rows, self._UNKNOWN], decision._totals[:, :8].astype(int))
 
     def _row(self, name: str) -> int:
         if name not in self._rows and len(self._rows) < len(self._ues):

@@ -19,13 +19,13 @@ from slicewise.solver._state import (
     Floats,
     Ints,
     Report,
-    Results,
 )
 from slicewise.solver._ues import Ues
 
-# The weighted sum-rate, the iterations, why an improvement ended, and the number of faults.
-Summary: TypeAlias = tuple[float, int, int, int]
+# The weighted sum-rate, the iterations, and why an improvement ended.
+Summary: TypeAlias = tuple[float, int, int]
 
+_FAULTS_REPORTED = 20
 _MAX_RATE = Report._fields.index("max_rate_bps")
 
 
@@ -63,38 +63,36 @@ class InvalidUe(NamedTuple):
 class Decision:
     """What `solve` returns. Arrays are in the order of the UEs given."""
 
+    outcome: Bytes
     weighted_sum_rate_bps: float
     solve_time_s: float
     iterations: int
 
     def __init__(
         self,
-        results: Results,
+        results: tuple[Bytes, Bytes, Floats, Floats],
         summary: Summary,
         ues: Ues,
         cell: Cell,
         policy: Policy,
         time_s: float,
     ) -> None:
-        self.weighted_sum_rate_bps, self.iterations, self._ending, self._fault_count = summary
+        self.weighted_sum_rate_bps, self.iterations, self._ending = summary
         self.solve_time_s = time_s
-        self._results, self._ues, self._cell, self._policy = results, ues, cell, policy
-
-    @property
-    def outcome(self) -> Bytes:
-        return self._results.outcomes
+        self.outcome, self._faults, self._grants, self._totals = results
+        self._ues, self._cell, self._policy = ues, cell, policy
 
     @property
     def bandwidth_hz(self) -> Floats:
-        return self._results.grants[0, :]
+        return self._grants[0, :]
 
     @property
     def rate_bps(self) -> Floats:
-        return self._results.grants[1, :]
+        return self._grants[1, :]
 
     @property
     def required_hz(self) -> Floats:
-        return self._results.grants[2, :]
+        return self._grants[2, :]
 
     @property
     def admitted(self) -> np.typing.NDArray[np.bool_]:
@@ -119,15 +117,13 @@ class Decision:
                 admitted_ues=int(totals[Outcome.ADMITTED]),
                 optimality_gap=totals[GAP] if exact else None,
             )
-            for slice_, totals in zip(
-                self._cell.slices, self._results.totals.tolist(), strict=False
-            )
+            for slice_, totals in zip(self._cell.slices, self._totals.tolist(), strict=False)
         ]
 
     @property
     def optimality_gap(self) -> float | None:
         """The largest of the slices' gaps: 0 is proven optimal. None unless admission is exact."""
-        return float(self._results.totals[:, GAP].max()) if self._policy._searches else None
+        return float(self._totals[:, GAP].max()) if self._policy._searches else None
 
     @property
     def budget_exhausted(self) -> bool:
@@ -141,7 +137,8 @@ class Decision:
     def invalid_ues(self) -> list[InvalidUe]:
         """What was wrong with the first 20."""
         found = []
-        for row, column in self._results.faults[: self._fault_count].tolist():
+        for row in np.flatnonzero(self.outcome == Outcome.INVALID.value)[:_FAULTS_REPORTED]:
+            column = self._faults[row]
             field, value = Report._fields[column], self._ues._reports[column, row]
             reason = f"is {value:.10g}, but must be {rule_of(field)}"
             found.append(InvalidUe(int(self._ues._id[row]), field, reason))

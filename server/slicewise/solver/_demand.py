@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from slicewise.solver._jit import compiled
-from slicewise.solver._state import ROUNDING, Band, Floats, Report
+from slicewise.solver._state import ROUNDING, Band, Bytes, Floats, Report
 
 # Within these, no product or sum in the solver overflows or vanishes.
 MAX_VALUE = 1e30
 TINY = 1e-60
 
 # A fault is the index of the Report field that holds it, and the rule that the field breaks.
-VALID = -1
+VALID = 255
 _RULES = {
     "slice_index": "the index of one of the slices",
     "weight": f"above 0 and at most {MAX_VALUE:g}",
@@ -21,6 +21,7 @@ _RULES = {
     "max_rate_bps": f"0, or from the guaranteed rate to {MAX_VALUE:g}",
 }
 _SLICE, _WEIGHT, _PACKET_SIZE, _RELIABILITY, _MAX_RATE = map(Report._fields.index, _RULES)
+UNKNOWN_SLICE = _SLICE
 
 
 def rule_of(field: str) -> str:
@@ -44,40 +45,48 @@ def read_report(reports: Floats, row: int) -> Report:
 
 
 @compiled
-def has_slice(ue: Report, slice_count: int) -> bool:
-    return 0 <= ue.slice_index < slice_count and ue.slice_index == int(ue.slice_index)
+def check_reports(reports: Floats, slice_count: int, faults: Bytes) -> Floats:
+    """Writes each UE's fault, and returns each UE's guaranteed rate.
+
+    The loops have no branch on a value, so they run on several UEs at once.
+    """
+    guarantees_bps = _guaranteed_rates_bps(reports)
+    for row in range(len(faults)):
+        ue = read_report(reports, row)
+        too_low = ue.max_rate_bps < guarantees_bps[row] * (1 - ROUNDING)
+        fault = _MAX_RATE if (ue.max_rate_bps > 0) & too_low else VALID
+        fault = _RELIABILITY if ue.delay_reliability >= 1 else fault
+        fault = _PACKET_SIZE if (ue.max_delay_s > 0) & (ue.packet_size_bytes == 0) else fault
+        faults[row] = _WEIGHT if ue.weight == 0 else fault
+    for field in range(len(reports) - 1, 0, -1):  # backwards, so that the first fault stays
+        for row in range(len(faults)):
+            in_range = (reports[field, row] >= 0) & (reports[field, row] <= MAX_VALUE)
+            faults[row] = faults[row] if in_range else field
+    for row in range(len(faults)):
+        index = reports[_SLICE, row]
+        known = (index >= 0) & (index < slice_count) & (index == np.floor(index))
+        faults[row] = faults[row] if known else UNKNOWN_SLICE
+    return guarantees_bps
 
 
 @compiled
-def find_fault(ue: Report, slice_count: int) -> int:
-    if not has_slice(ue, slice_count):
-        return _SLICE
-    for field in range(1, len(ue)):
-        if not 0 <= ue[field] <= MAX_VALUE:
-            return field
-    if ue.weight == 0:
-        return _WEIGHT
-    if ue.max_delay_s > 0 and ue.packet_size_bytes == 0:
-        return _PACKET_SIZE
-    if ue.delay_reliability >= 1:
-        return _RELIABILITY
-    if ue.max_rate_bps > 0 and ue.max_rate_bps < guaranteed_rate_bps(ue) * (1 - ROUNDING):
-        return _MAX_RATE
-    return VALID
-
-
-@compiled
-def guaranteed_rate_bps(ue: Report) -> float:
+def _guaranteed_rates_bps(reports: Floats) -> Floats:
     """The higher of the minimum rate and the rate at which an M/M/1 queue meets the delay bound.
 
     The queue's delay is exponential with mean 1 / (mu - lambda), so a share p of packets is
     within ln(1 / (1 - p)) means.
     """
-    if ue.max_delay_s == 0:
-        return ue.min_rate_bps
-    means = -math.log1p(-ue.delay_reliability) if ue.delay_reliability > 0 else 1.0
-    delay_rate_bps = 8 * ue.packet_size_bytes * (ue.arrival_rate_pps + means / ue.max_delay_s)
-    return max(ue.min_rate_bps, delay_rate_bps)
+    means = np.ones(reports.shape[1])
+    for row in range(len(means)):
+        if reports[_RELIABILITY, row] > 0:
+            means[row] = -math.log1p(-reports[_RELIABILITY, row])
+    rates_bps = np.empty(len(means))
+    for row in range(len(means)):
+        ue = read_report(reports, row)
+        delay_bps = 8 * ue.packet_size_bytes * (ue.arrival_rate_pps + means[row] / ue.max_delay_s)
+        bound = (ue.max_delay_s > 0) & (delay_bps > ue.min_rate_bps)
+        rates_bps[row] = delay_bps if bound else ue.min_rate_bps
+    return rates_bps
 
 
 @compiled

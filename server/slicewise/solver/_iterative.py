@@ -24,11 +24,13 @@ def allocate_iterative(
     ranking: Ranking, surplus: float, band: Band, rules: Rules, deadline: Deadline
 ) -> tuple[int, int]:
     ues, slices = ranking.ues, ranking.slices
+    capped = 0
     for ue in ues:
         if ue.admitted:
             ue.ceiling, ue.pull = ue.use - ue.need, ue.efficiency**2
+            capped += ue.ceiling < math.inf
     _divide_by_head_count(slices, surplus)
-    iterations, ending = _transfer(ranking, band, rules, deadline)
+    iterations, ending = _transfer(ranking, capped, band, rules, deadline)
     for slice_ in slices:
         water_fill(ues[slice_.start : slice_.end], slice_.grant)
     for ue in ues:
@@ -45,9 +47,11 @@ def _divide_by_head_count(slices: Records, surplus: float) -> None:
 
 
 @compiled
-def _transfer(ranking: Ranking, band: Band, rules: Rules, deadline: Deadline) -> tuple[int, int]:
+def _transfer(
+    ranking: Ranking, capped: int, band: Band, rules: Rules, deadline: Deadline
+) -> tuple[int, int]:
     slices = ranking.slices
-    pieces, first = _curves(ranking.ues, slices)
+    pieces, first = _curves(ranking.ues, slices, capped)
     smallest = rules.min_transfer_hz / band.unit_hz
     for iteration in range(1, rules.max_iterations + 1):
         if has_passed(deadline):
@@ -101,20 +105,20 @@ def _on_curve(pieces: Records, first: Ints, index: int, surplus: float) -> tuple
 
 
 @compiled
-def _curves(ues: Records, slices: Records) -> tuple[Records, Ints]:
+def _curves(ues: Records, slices: Records, capped: int) -> tuple[Records, Ints]:
     """Every slice's curve. Slice i has the pieces from first[i] up to first[i + 1]."""
-    pieces = np.empty(len(ues), _PIECE)
+    pieces = np.empty(capped + len(slices), _PIECE)
     first = np.zeros(len(slices) + 1, np.int64)
     for index, slice_ in enumerate(slices):
-        count = _draw_curve(ues[slice_.start : slice_.end], pieces[first[index] :])
-        first[index + 1] = first[index] + count
+        members = ues[slice_.start : slice_.end]
+        first[index + 1] = first[index] + _draw_curve(members, capped, pieces[first[index] :])
     return pieces, first
 
 
 @compiled
-def _draw_curve(ues: Records, pieces: Records) -> int:
+def _draw_curve(ues: Records, most_capped: int, pieces: Records) -> int:
     """Writes a piece for each capped UE, ending where it is full, and one for all the others."""
-    capped, full_at = np.empty(len(ues), np.int64), np.empty(len(ues))
+    capped, full_at = np.empty(most_capped, np.int64), np.empty(most_capped)
     count = 0
     pull = weighted_pull = 0.0
     for index, ue in enumerate(ues):

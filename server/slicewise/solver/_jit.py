@@ -1,15 +1,18 @@
-"""How the solver is compiled, and the clock that compiled code reads."""
+"""How the solver is compiled, and the two things that compiled code asks of the machine."""
 
 import time
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
-import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
 
-from slicewise.solver._state import Bytes
+from slicewise.solver._state import Bytes, Ints, Records
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.extending.intrinsic
+_ROWS_AHEAD = 16
 
 
 def compiled(function: _Function) -> _Function:
@@ -18,18 +21,49 @@ def compiled(function: _Function) -> _Function:
     return cast(_Function, numba.njit(**options)(function))
 
 
-# Linked by name: code that holds a function's address cannot be cached.
-_clock_gettime = numba.types.ExternalFunction(
-    "clock_gettime", numba.types.intc(numba.types.intc, numba.types.uintp)
-)
-_MONOTONIC = time.CLOCK_MONOTONIC
+@compiled
+def now_s() -> float:
+    seconds, nanoseconds = _monotonic_clock()
+    return float(seconds + 1e-9 * nanoseconds)
 
 
 @compiled
-def now_s() -> float:
-    timespec = np.empty(2, np.int64)
-    _clock_gettime(_MONOTONIC, timespec.ctypes.data)
-    return float(timespec[0] + 1e-9 * timespec[1])
+def fetch_ahead(records: Records, positions: Ints, row: int) -> None:
+    """Starts loading the record that a walk over `positions` will soon need.
+
+    Beyond some 20,000 UEs the records outgrow the processor's cache.
+    """
+    if row + _ROWS_AHEAD < len(positions):
+        address = records.ctypes.data + positions[row + _ROWS_AHEAD] * records.itemsize
+        _prefetch(address)
+        _prefetch(address + records.itemsize - 1)
+
+
+@_intrinsic
+def _monotonic_clock(_: Any) -> Any:
+    """clock_gettime, linked by name: code that holds a function's address cannot be cached."""
+    timespec = numba.types.UniTuple(numba.types.int64, 2)
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        result = cgutils.alloca_once(builder, context.get_value_type(timespec))
+        kind = ir.FunctionType(cgutils.int32_t, [cgutils.int32_t, result.type])
+        function = cgutils.get_or_insert_function(builder.module, kind, "clock_gettime")
+        builder.call(function, [cgutils.int32_t(time.CLOCK_MONOTONIC), result])
+        return builder.load(result)
+
+    return timespec(), generate
+
+
+@_intrinsic
+def _prefetch(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_write, keep, as_data = map(cgutils.int32_t, (1, 3, 1))
+        pointer = builder.inttoptr(arguments[0], cgutils.voidptr_t)
+        builder.call(function, [pointer, to_write, keep, as_data])
+
+    return numba.types.void(numba.types.intp), generate
 
 
 class Deadline(NamedTuple):

@@ -60,7 +60,15 @@ def improve(items: Records, capacity: float, deadline: Deadline) -> tuple[float,
 
     Returns the gap, 1 - value / (a proven bound on the optimum), and why the search ended.
     """
-    holder: Records = np.zeros(1, _BEST)
+    return _improve(items, capacity, np.zeros(1, _BEST), deadline)
+
+
+@compiled
+def _improve(
+    items: Records, capacity: float, holder: Records, deadline: Deadline
+) -> tuple[float, int]:
+    # Numba frees a local array after its last use, even while one of its records is still in
+    # use. An argument lives for the whole call.
     best = holder[0]
     best.step = _GIVEN
     densities = np.empty(len(items))
@@ -78,7 +86,7 @@ def improve(items: Records, capacity: float, deadline: Deadline) -> tuple[float,
     for place, index in enumerate(order):
         needs[place], values[place] = items[index].need, items[index].value
     gap, ending = _search(needs, values, capacity, best, taken, deadline)
-    if holder[0].step != _GIVEN:  # not `best`: a record does not keep its array from being freed
+    if best.step != _GIVEN:
         for place, index in enumerate(order):
             items[index].taken = taken[place] > 0
     return gap, ending

@@ -44,7 +44,7 @@ class Policy:
     latency_budget_s: float = 0.01
     newcomer_headroom_percent: float = 0.0
     iterative: IterativeSettings = field(default_factory=IterativeSettings)
-    _rules: Rules = field(init=False, repr=False, compare=False)
+    _rules: tuple[float, ...] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         _check_member("admission", self.admission, Admission)
@@ -66,7 +66,7 @@ class Policy:
             min_transfer_hz=float(min_transfer_hz),
             balance_ratio=float(balance_ratio),
         )
-        object.__setattr__(self, "_rules", rules)
+        object.__setattr__(self, "_rules", tuple(rules))
 
     @property
     def _searches(self) -> bool:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from slicewise.solver import _demand as demand
-from slicewise.solver._jit import compiled
-from slicewise.solver._sorting import descending
-from slicewise.solver._state import SLICE, UE, Band, Floats, Ints, Records
+from slicewise.solver._jit import compiled, fetch_ahead
+from slicewise.solver._sorting import sort_rows
+from slicewise.solver._state import SLICE, UE, Band, Bytes, Floats, Ints, Records
 
 UNRANKED = -1
 
@@ -24,29 +24,51 @@ class Ranking(NamedTuple):
 
 
 @compiled
-def rank(reports: Floats, rows_by_id: Ints, shares: Floats, band: Band) -> Ranking:
+def rank(
+    reports: Floats,
+    guarantees_bps: Floats,
+    faults: Bytes,
+    rows_by_id: Ints,
+    shares: Floats,
+    band: Band,
+) -> Ranking:
     slices = _new_slices(shares)
     count = len(rows_by_id)
-    position = np.empty(count, np.int64)  # at first, the row's queue: two to a slice
-    efficiencies = np.zeros(count)
-    next_free = np.zeros(2 * len(slices) + 1, np.int64)
+    queues = np.empty(count, np.int16)  # two to a slice, and a last one for the invalid
+    efficiencies = np.empty(count)
+    next_free = np.zeros(2 * len(slices) + 2, np.int64)
     for row in range(count):
         ue = demand.read_report(reports, row)
-        position[row] = UNRANKED
-        if demand.find_fault(ue, len(slices)) == demand.VALID:
-            efficiencies[row] = demand.efficiency(ue)
-            position[row] = 2 * int(ue.slice_index) + (ue.was_admitted == 0)
-            next_free[position[row] + 1] += 1
+        valid = faults[row] == demand.VALID
+        efficiencies[row] = ue.weight * ue.spectral_efficiency if valid else 0.0
+        queues[row] = 2 * ue.slice_index + (ue.was_admitted == 0) if valid else 2 * len(slices)
+        next_free[queues[row] + 1] += 1
     _lay_out_queues(next_free, slices)
 
-    by_efficiency = descending(efficiencies[rows_by_id])[: next_free[-1]]  # the invalid sort last
+    position = np.full(count, UNRANKED)
+    by_efficiency = _best_first(rows_by_id, efficiencies, faults)
     for place in range(len(by_efficiency)):
-        row = rows_by_id[by_efficiency[place]]
-        queue = position[row]
-        position[row] = by_efficiency[place] = next_free[queue]
-        next_free[queue] += 1
-    ues = _new_ues(reports, position, len(by_efficiency), band)
+        row = by_efficiency[place]
+        position[row] = by_efficiency[place] = next_free[queues[row]]
+        next_free[queues[row]] += 1
+    ues = _new_ues(reports, guarantees_bps, position, len(by_efficiency), band)
     return Ranking(ues, slices, position, by_efficiency)
+
+
+@compiled
+def _best_first(rows_by_id: Ints, efficiencies: Floats, faults: Bytes) -> Ints:
+    """The valid rows. Zeros are kept out of the sort, which an outlier slows."""
+    rows = np.empty(len(rows_by_id) + 1, np.int64)
+    count = 0
+    for row in rows_by_id:
+        rows[count] = row
+        count += efficiencies[row] > 0
+    sort_rows(rows[:count], efficiencies.view(np.int64), -1)
+    for row in rows_by_id:
+        if efficiencies[row] == 0 and faults[row] == demand.VALID:
+            rows[count] = row
+            count += 1
+    return rows[:count]
 
 
 @compiled
@@ -72,13 +94,16 @@ def _lay_out_queues(sizes: Ints, slices: Records) -> None:
 
 
 @compiled
-def _new_ues(reports: Floats, position: Ints, count: int, band: Band) -> Records:
+def _new_ues(
+    reports: Floats, guarantees_bps: Floats, position: Ints, count: int, band: Band
+) -> Records:
     ues: Records = np.empty(count, UE)
     for row in range(len(position)):
+        fetch_ahead(ues, position, row)
         if position[row] == UNRANKED:
             continue
         report, ue = demand.read_report(reports, row), ues[position[row]]
-        ue.need = demand.units_for(demand.guaranteed_rate_bps(report), report, band)
+        ue.need = demand.units_for(guarantees_bps[row], report, band)
         use = demand.units_for(report.max_rate_bps, report, band)
         ue.use = max(use, ue.need) if 0 < use <= band.units else math.inf
         ue.efficiency = demand.efficiency(report)

@@ -3,7 +3,7 @@
 from slicewise.solver import _demand as demand
 from slicewise.solver._admission import slice_limit
 from slicewise.solver._decision import Outcome
-from slicewise.solver._jit import compiled
+from slicewise.solver._jit import compiled, fetch_ahead
 from slicewise.solver._policy import Allocation
 from slicewise.solver._ranking import UNRANKED, Ranking
 from slicewise.solver._state import (
@@ -22,40 +22,43 @@ from slicewise.solver._state import (
 
 
 @compiled
-def write_ues(reports: Floats, ranking: Ranking, band: Band, rules: Rules, results: Results) -> int:
-    """Also counts them in the totals. Returns the number of faults written."""
+def write_ues(
+    reports: Floats,
+    guarantees_bps: Floats,
+    ranking: Ranking,
+    band: Band,
+    rules: Rules,
+    results: Results,
+) -> None:
+    """Also counts them in the totals."""
     ues, slices, positions = ranking.ues, ranking.slices, ranking.position
-    outcomes, grants, totals, faults = results
-    invalid = 0
+    outcomes, faults, grants, totals = results
     for row in range(len(positions)):
+        fetch_ahead(ues, positions, row)
         report = demand.read_report(reports, row)
         if positions[row] == UNRANKED:
             outcome, granted_hz, rate_bps, required_hz = Outcome.INVALID.value, 0.0, 0.0, 0.0
-            if invalid < len(faults):
-                faults[invalid, 0], faults[invalid, 1] = row, demand.find_fault(report, len(slices))
-                invalid += 1
         else:
             ue = ues[positions[row]]
             outcome = _outcome(report, ue, slices[ue.slice], rules).value
-            granted_hz, rate_bps, required_hz = _grant(report, ue, band)
+            granted_hz, rate_bps, required_hz = _grant(report, guarantees_bps[row], ue, band)
             ue.pull = report.weight * rate_bps  # for write_slices to sum
         outcomes[row] = outcome
         grants[0, row], grants[1, row], grants[2, row] = granted_hz, rate_bps, required_hz
-        slice_ = int(report.slice_index) if demand.has_slice(report, len(slices)) else len(slices)
+        slice_ = len(slices) if faults[row] == demand.UNKNOWN_SLICE else int(report.slice_index)
         totals[slice_, REQUESTED] += 1
         totals[slice_, outcome] += 1
-    return invalid
 
 
 @compiled
-def _grant(report: Report, ue: Record, band: Band) -> tuple[float, float, float]:
-    guarantee_bps = demand.guaranteed_rate_bps(report)
+def _grant(
+    report: Report, guarantee_bps: float, ue: Record, band: Band
+) -> tuple[float, float, float]:
     rate_bps = ue.grant * band.unit_hz * report.spectral_efficiency
     if report.max_rate_bps > 0:
         rate_bps = min(rate_bps, report.max_rate_bps)
-    rate_bps = max(
-        rate_bps, guarantee_bps * ue.admitted
-    )  # rounding must not leave it a digit short
+    if ue.admitted:  # rounding must not leave it a last digit short
+        rate_bps = max(rate_bps, guarantee_bps)
     return ue.grant * band.unit_hz, rate_bps, ue.need * band.unit_hz if guarantee_bps > 0 else 0.0
 
 

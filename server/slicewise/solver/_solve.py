@@ -9,12 +9,10 @@ from numba.core import event
 from slicewise.solver._cell import Cell
 from slicewise.solver._checks import ProblemError
 from slicewise.solver._decision import Decision
-from slicewise.solver._kernel import NO_REPEAT, kernel
+from slicewise.solver._kernel import NO_REPEAT, load_kernel
 from slicewise.solver._policy import Policy
-from slicewise.solver._state import TOTALS_WIDTH, Results
+from slicewise.solver._state import TOTALS_WIDTH
 from slicewise.solver._ues import Ues
-
-_FAULTS_REPORTED = 20
 
 
 class StopSignal:
@@ -38,16 +36,16 @@ def solve(
 
     The first call in a process loads the compiled code, or compiles it: see `warm_up`.
     """
-    started = perf_counter()
+    kernel, started = load_kernel(), perf_counter()
     count, shares = len(ues._id), cell._shares
-    results = Results(
+    results = (  # in the order of Results
+        np.empty(count, np.uint8),
         np.empty(count, np.uint8),
         np.empty((3, count)),
         np.zeros((len(shares) + 1, TOTALS_WIDTH)),
-        np.empty((_FAULTS_REPORTED, 2), np.int64),
     )
     repeated, summary = kernel(
-        ues._id, ues._reports, shares, cell._band, policy._rules, stop._flag, results
+        ues._id, ues._reports, shares, cell._band[:], policy._rules, stop._flag, results
     )
     if repeated != NO_REPEAT:
         raise ProblemError("ues.id", f"{ues._id[repeated]} is used twice")

@@ -17,28 +17,31 @@ _MAX_BUCKETS = 2048
 @compiled
 def ascending(values: Floats) -> Ints:
     """The stable order of values that are not negative. Their bits sort as they do."""
-    return stable_order(values.view(np.int64), 1)
+    rows = np.arange(len(values))
+    sort_rows(rows, values.view(np.int64), 1)
+    return rows
 
 
 @compiled
 def descending(values: Floats) -> Ints:
-    return stable_order(values.view(np.int64), -1)
+    rows = np.arange(len(values))
+    sort_rows(rows, values.view(np.int64), -1)
+    return rows
 
 
 @compiled
-def stable_order(values: Ints, sign: int) -> Ints:
-    """The indices that sort `sign` times the values, with equal ones left in their order."""
-    count = len(values)
-    keys, order = np.empty(count, np.int64), np.empty(count, np.int64)
+def sort_rows(rows: Ints, values: Ints, sign: int) -> Ints:
+    """Sorts rows by `sign` times their values, and returns those. Equal ones keep their order."""
+    keys = np.empty(len(rows), np.int64)
     in_order = True
-    for index in range(count):
-        keys[index], order[index] = sign * values[index], index
+    for index in range(len(rows)):
+        keys[index] = sign * values[rows[index]]
         in_order &= index == 0 or keys[index - 1] <= keys[index]
     if not in_order:
-        if count > _SMALL:
-            _deal_until_small(keys, order)
-        _insertion_sort(keys, order)
-    return order
+        if len(rows) > _SMALL:
+            _deal_until_small(keys, rows)
+        _insertion_sort(keys, rows)
+    return keys
 
 
 @compiled

@@ -95,9 +95,9 @@ class Results(NamedTuple):
     """What a solve fills in. Python makes them: handing an array out of compiled code is slow."""
 
     outcomes: Bytes
+    faults: Bytes  # for an invalid UE, the index of the Report field at fault
     grants: Floats  # rows of band granted, rate and band required
     totals: Floats  # a row per slice, and one for UEs of no known slice; the columns are below
-    faults: Ints  # the row and the Report field of the first few invalid UEs
 
 
 # Columns 1 to 7 of `totals` count the UEs with that Outcome.

@@ -62,7 +62,7 @@ def _ids(column: ArrayLike) -> Ints:
     checks.check_size("ues.id", ids.size, checks.MAX_UES, "UEs")
     if ids.ndim != 1 or (ids.size and ids.dtype.kind not in "iu"):
         raise ProblemError("ues.id", "must be one column of 64-bit integers")
-    return ids.astype(np.int64)
+    return ids.astype(np.int64, "C")
 
 
 def _column(name: str, column: ArrayLike, count: int) -> Floats:
