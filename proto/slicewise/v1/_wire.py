@@ -1,10 +1,11 @@
 """What both ends share: the size limit, and protobuf's framing for arrays.
 
-protobuf reads a repeated field in bulk but writes it an element at a time. On the wire a packed
-column is only a tag, a length and its bytes, and concatenated messages merge, so each end frames
-its columns here and leaves every other field to protobuf.
+protobuf writes a repeated field an element at a time, and takes as long to hand one to NumPy as
+we take to decide. On the wire a packed column is only a tag, a length and its bytes, and
+concatenated messages merge, so columns are framed here and every other field is left to protobuf.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 MAX_MESSAGE_BYTES = 16 * 2**20
@@ -16,6 +17,19 @@ _LENGTH_DELIMITED = 2
 def framed(field_number: int, payload: bytes) -> bytes:
     """A packed column or a nested message, as one field."""
     return _header(field_number, len(payload)) + payload
+
+
+def unframed(message: bytes) -> Iterator[tuple[int, bytes]]:
+    """The number and payload of each field, in a message of packed columns that protobuf wrote."""
+    at = 0
+    while at < len(message):
+        number, length, shift = message[at] >> 3, 0, 0  # numbers below 16 take one byte
+        while (byte := message[at := at + 1]) & 0x80:
+            length |= (byte & 0x7F) << shift
+            shift += 7
+        start = at + 1
+        at = start + (length | byte << shift)
+        yield number, message[start:at]
 
 
 @lru_cache(maxsize=1024)

@@ -7,8 +7,6 @@ import numpy as np
 from google.protobuf.message import Message
 
 from slicewise.solver import (
-    Admission,
-    Allocation,
     Cell,
     Grid,
     IterativeSettings,
@@ -19,69 +17,55 @@ from slicewise.solver import (
 )
 from slicewise.solver._checks import MAX_SLICES, check_name, check_size
 from slicewise.v1 import scheduler_pb2 as pb
+from slicewise.v1._wire import unframed
 
-_REQUIRED_COLUMNS = {"id": (), "slice_index": (), "spectral_efficiency": ()}
-
-
-def decode_policy(request: pb.AllocateRequest) -> Policy:
-    has_constants = request.HasField("iterative")
-    return _policy(
-        request.admission,
-        request.allocation,
-        request.latency_budget_s if request.HasField("latency_budget_s") else None,
-        request.newcomer_headroom_percent,
-        IterativeSettings(**_fields_set(request.iterative)) if has_constants else None,
-    )
+_REMEMBERED_BYTES = 16 * 2**10
+_COLUMNS = {f.number: (f.name, f.type == f.TYPE_DOUBLE) for f in pb.Ues.DESCRIPTOR.fields}
 
 
-def decode_cell(request: pb.AllocateRequest) -> Cell:
+def decode(request: pb.AllocateRequest) -> tuple[Ues, Cell, Policy]:
+    """Takes the UEs and the ids out of the request."""
     check_name("request_id", request.request_id)
     check_name("cell_id", request.cell_id)
-    slices = request.slices
-    check_size("slices", len(slices), MAX_SLICES, "slices")
-    grid = None
-    if request.HasField("grid"):
-        given = request.grid
-        grid = Grid(given.subcarrier_spacing_hz, given.prb_count, given.slot_count or 1)
-    return _cell(
-        request.bandwidth_hz if request.HasField("bandwidth_hz") else None,
-        grid,
-        tuple([_slice(slice_) for slice_ in slices]),
-    )
+    check_size("slices", len(request.slices), MAX_SLICES, "slices")
+    request.DiscardUnknownFields()
+    ues = _ues(request.ues)
+    request.ClearField("ues")
+    request.request_id = request.cell_id = ""
+    rest = request.SerializeToString()
+    return ues, *(_remembered if len(rest) <= _REMEMBERED_BYTES else _cell_and_policy)(rest)
 
 
-def decode_ues(ues: pb.Ues) -> Ues:
-    given = {field.name: np.asarray(column) for field, column in ues.ListFields()}
-    if given and "id" not in given:
+def _ues(ues: pb.Ues) -> Ues:
+    given: dict[str, Any] = {"id": (), "slice_index": (), "spectral_efficiency": ()}
+    for number, payload in unframed(ues.SerializeToString()):
+        name, holds_doubles = _COLUMNS[number]
+        if holds_doubles:
+            given[name] = np.frombuffer(payload)
+        elif payload.isascii():  # each varint is one byte
+            given[name] = np.frombuffer(payload, np.uint8)
+        else:
+            given[name] = np.asarray(getattr(ues, name))
+    if not len(given["id"]) and ues.ByteSize():
         raise ProblemError("ues.id", "is required")
-    return Ues(**{**_REQUIRED_COLUMNS, **given})
+    return Ues(**given)
 
 
-# A controller sends the same band and policy with every request, so each is checked once.
-@lru_cache(maxsize=64)
-def _cell(bandwidth_hz: float | None, grid: Grid | None, slices: tuple[Slice, ...]) -> Cell:
-    return Cell(bandwidth_hz=bandwidth_hz, grid=grid, slices=slices or Cell.slices)
-
-
-@lru_cache(maxsize=64)
-def _policy(
-    admission: Admission,
-    allocation: Allocation,
-    budget_s: float | None,
-    headroom_percent: float,
-    iterative: IterativeSettings | None,
-) -> Policy:
-    return Policy(
-        admission=admission or Policy.admission,
-        allocation=allocation or Policy.allocation,
-        latency_budget_s=Policy.latency_budget_s if budget_s is None else budget_s,
-        newcomer_headroom_percent=headroom_percent,
-        iterative=iterative or IterativeSettings(),
+def _cell_and_policy(message: bytes) -> tuple[Cell, Policy]:
+    given = _fields_set(pb.AllocateRequest.FromString(message))
+    if grid := given.pop("grid", None):
+        grid = Grid(grid.subcarrier_spacing_hz, grid.prb_count, grid.slot_count or 1)
+    slices = [Slice(**{"name": "", **_fields_set(each)}) for each in given.pop("slices", ())]
+    cell = Cell(
+        bandwidth_hz=given.pop("bandwidth_hz", None), grid=grid, slices=slices or Cell.slices
     )
+    if "iterative" in given:
+        given["iterative"] = IterativeSettings(**_fields_set(given["iterative"]))
+    return cell, Policy(**given)
 
 
-def _slice(message: pb.Slice) -> Slice:
-    return Slice(**{"name": "", **_fields_set(message)})
+# A controller sends the same band, slices and policy with every request, so they are checked once.
+_remembered = lru_cache(maxsize=256)(_cell_and_policy)
 
 
 def _fields_set(message: Message) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from google.protobuf.message import DecodeError
 from google.rpc import error_details_pb2, status_pb2  # type: ignore[import-untyped]
 from grpc_status import rpc_status
 
-from slicewise.service._decode import decode_cell, decode_policy, decode_ues
+from slicewise.service._decode import decode
 from slicewise.service._encode import encode
 from slicewise.service._gate import Gate, Refusal
 from slicewise.service._logs import log
@@ -102,16 +102,13 @@ class _Call:
         else:
             request = pb.AllocateRequest.FromString(message)
         self._ids = (request.request_id, request.cell_id)
-        cell, policy, ues = decode_cell(request), decode_policy(request), decode_ues(request.ues)
+        ues, cell, policy = decode(request)
         long = policy._searches and policy.latency_budget_s > Policy.latency_budget_s
         with self._place(heavy=long and not large):
             policy = self._within_deadline(policy)
             decision = solve(ues, cell, policy, stop=self._stop)
-        slices = decision.slices
-        response = encode(request, decision, slices)
-        self._metrics.decided(
-            self._method, perf_counter() - started, cell, policy, decision, slices
-        )
+        response = encode(*self._ids, decision)
+        self._metrics.decided(self._method, perf_counter() - started, decision)
         return response
 
     def _place(self, heavy: bool) -> AbstractContextManager[None]:

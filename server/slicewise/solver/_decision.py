@@ -41,6 +41,9 @@ class Outcome(IntEnum):
     UNDERSERVED = 7
 
 
+_ADMITTED, _INVALID = Outcome.ADMITTED.value, Outcome.INVALID.value
+
+
 class SliceGrant(NamedTuple):
     """A slice's totals."""
 
@@ -96,7 +99,7 @@ class Decision:
 
     @property
     def admitted(self) -> np.typing.NDArray[np.bool_]:
-        return np.equal(self.outcome, Outcome.ADMITTED.value)
+        return np.equal(self.outcome, _ADMITTED)
 
     @property
     def prb_slots(self) -> Ints | None:
@@ -110,12 +113,12 @@ class Decision:
         exact = self._policy._searches
         return [
             SliceGrant(
-                name=slice_.name,
-                bandwidth_hz=totals[GRANTED_HZ],
-                guaranteed_hz=totals[GUARANTEED_HZ],
-                requested_ues=int(totals[REQUESTED]),
-                admitted_ues=int(totals[Outcome.ADMITTED]),
-                optimality_gap=totals[GAP] if exact else None,
+                slice_.name,
+                totals[GRANTED_HZ],
+                totals[GUARANTEED_HZ],
+                int(totals[REQUESTED]),
+                int(totals[_ADMITTED]),
+                totals[GAP] if exact else None,
             )
             for slice_, totals in zip(self._cell.slices, self._totals.tolist(), strict=False)
         ]
@@ -123,7 +126,7 @@ class Decision:
     @property
     def optimality_gap(self) -> float | None:
         """The largest of the slices' gaps: 0 is proven optimal. None unless admission is exact."""
-        return float(self._totals[:, GAP].max()) if self._policy._searches else None
+        return max(self._totals[:, GAP].tolist()) if self._policy._searches else None
 
     @property
     def budget_exhausted(self) -> bool:
@@ -136,8 +139,9 @@ class Decision:
     @property
     def invalid_ues(self) -> list[InvalidUe]:
         """What was wrong with the first 20."""
-        found = []
-        for row in np.flatnonzero(self.outcome == Outcome.INVALID.value)[:_FAULTS_REPORTED]:
+        found: list[InvalidUe] = []
+        outcomes, row = self.outcome.tobytes(), -1
+        while len(found) < _FAULTS_REPORTED and (row := outcomes.find(_INVALID, row + 1)) >= 0:
             column = self._faults[row]
             field, value = Report._fields[column], self._ues._reports[column, row]
             reason = f"is {value:.10g}, but must be {rule_of(field)}"

@@ -45,6 +45,7 @@ class Policy:
     newcomer_headroom_percent: float = 0.0
     iterative: IterativeSettings = field(default_factory=IterativeSettings)
     _rules: tuple[float, ...] = field(init=False, repr=False, compare=False)
+    _searches: bool = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         _check_member("admission", self.admission, Admission)
@@ -67,10 +68,8 @@ class Policy:
             balance_ratio=float(balance_ratio),
         )
         object.__setattr__(self, "_rules", tuple(rules))
-
-    @property
-    def _searches(self) -> bool:
-        return self.admission != Admission.GREEDY and self.allocation != Allocation.ROUND_ROBIN
+        searches = self.admission != Admission.GREEDY and self.allocation != Allocation.ROUND_ROBIN
+        object.__setattr__(self, "_searches", searches)
 
 
 def _check_member(name: str, value: object, kind: type[IntEnum]) -> None:
