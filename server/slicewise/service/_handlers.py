@@ -5,7 +5,6 @@ Messages arrive and leave as bytes, so that one that does not parse is the calle
 
 import logging
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from time import perf_counter
 from typing import NoReturn
@@ -20,17 +19,17 @@ from slicewise.service._encode import encode
 from slicewise.service._gate import Gate, Refusal
 from slicewise.service._logs import log
 from slicewise.service._metrics import Metrics
-from slicewise.solver import Policy, ProblemError, StopSignal, solve
+from slicewise.solver import Decision, Policy, ProblemError, StopSignal, solve
 from slicewise.solver._checks import MAX_NAME_LENGTH
 from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1._wire import SERVICE, framed
 
 _UNARY, _STREAM = "Allocate", "StreamAllocate"
+_RESPONSE = pb.StreamAllocateResponse.RESPONSE_FIELD_NUMBER
 _Code = grpc.StatusCode
 
 # A larger message is heavy, and so is an exact search with more than the default budget.
 _HEAVY_BYTES = 256 * 2**10
-_LIGHT = nullcontext()
 
 # The share of a call's remaining time that its solve may take; the rest is for the way back.
 _DEADLINE_SHARE = 0.8
@@ -41,7 +40,9 @@ def scheduler_handler(gate: Gate, metrics: Metrics) -> grpc.GenericRpcHandler:
         call = _Call(_UNARY, context, gate, metrics)
         try:
             with gate.calls:
-                return call.answer(next(messages, b""))
+                response = call.answer(next(messages, b""))
+                call.count()
+                return response
         except Refusal as refusal:
             call.abort(refusal)
 
@@ -52,7 +53,10 @@ def scheduler_handler(gate: Gate, metrics: Metrics) -> grpc.GenericRpcHandler:
         try:
             with gate.calls:
                 for message in messages:
-                    yield call.reply(message)
+                    try:
+                        yield call.reply(message)
+                    finally:  # after the reply has left, so that the caller does not wait for it
+                        call.count()
         except Refusal as refusal:
             call.abort(refusal)
 
@@ -73,6 +77,7 @@ class _Call:
     ) -> None:
         self._method, self._context, self._gate, self._metrics = method, context, gate, metrics
         self._ids = ("", "")  # of the request in hand, once it has been read
+        self._uncounted: tuple[float, Decision] | None = None
         self._stop = StopSignal()
         if not context.add_callback(self._stop.set):
             self._stop.set()
@@ -80,11 +85,13 @@ class _Call:
     def answer(self, message: bytes) -> bytes:
         """The response to a message, or a Refusal."""
         self._ids = ("", "")
-        large = len(message) > _HEAVY_BYTES
         try:
-            with self._gate.requests, self._place(heavy=large):
+            with self._gate.requests:
                 self._gate.check_open()
-                return self._decide(message, large)
+                if len(message) <= _HEAVY_BYTES:
+                    return self._decide(message, has_heavy_place=False)
+                with self._gate.heavy_solves:
+                    return self._decide(message, has_heavy_place=True)
         except DecodeError:
             raise Refusal(_Code.INVALID_ARGUMENT, "the message is not valid protobuf") from None
         except ProblemError as error:
@@ -95,7 +102,7 @@ class _Call:
             log("request failed", logging.ERROR, method=self._method)
             raise Refusal(_Code.INTERNAL, "the server failed; its log has the cause") from None
 
-    def _decide(self, message: bytes, large: bool) -> bytes:
+    def _decide(self, message: bytes, has_heavy_place: bool) -> bytes:
         started = perf_counter()
         if self._method == _STREAM:
             request = pb.StreamAllocateRequest.FromString(message).request
@@ -104,15 +111,21 @@ class _Call:
         self._ids = (request.request_id, request.cell_id)
         ues, cell, policy = decode(request)
         long = policy._searches and policy.latency_budget_s > Policy.latency_budget_s
-        with self._place(heavy=long and not large):
-            policy = self._within_deadline(policy)
+        policy = self._within_deadline(policy)
+        if long and not has_heavy_place:
+            with self._gate.heavy_solves:
+                decision = solve(ues, cell, policy, stop=self._stop)
+        else:
             decision = solve(ues, cell, policy, stop=self._stop)
         response = encode(*self._ids, decision)
-        self._metrics.decided(self._method, perf_counter() - started, decision)
+        self._uncounted = (perf_counter() - started, decision)
         return response
 
-    def _place(self, heavy: bool) -> AbstractContextManager[None]:
-        return self._gate.heavy_solves if heavy else _LIGHT
+    def count(self) -> None:
+        """Adds the last decision to the metrics."""
+        if self._uncounted:
+            self._metrics.decided(self._method, *self._uncounted)
+            self._uncounted = None
 
     def _within_deadline(self, policy: Policy) -> Policy:
         remaining_s = self._context.time_remaining()
@@ -126,7 +139,7 @@ class _Call:
     def reply(self, message: bytes) -> bytes:
         """A stream's reply to a message. Raises only a Refusal that ends the stream."""
         try:
-            return framed(pb.StreamAllocateResponse.RESPONSE_FIELD_NUMBER, self.answer(message))
+            return framed(_RESPONSE, self.answer(message))
         except Refusal as refusal:
             if refusal.code in (_Code.UNAVAILABLE, _Code.DEADLINE_EXCEEDED):
                 raise

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -41,7 +42,9 @@ def load_kernel() -> Kernel:
         for fields in (Band, Rules)
     )
     out = numba.types.Tuple([_BYTES, _BYTES, _TABLE, _TABLE])
-    jitted = numba.njit(cache=True, nogil=True, error_model="numpy")(_build(_source_digest()))
+    jitted = numba.njit(nogil=True, error_model="numpy")(_build(_source_digest()))
+    with suppress(RuntimeError):  # no folder can be written to, so every start compiles
+        jitted.enable_caching()
     kernel: Kernel = jitted.compile((numba.int64[::1], _TABLE, _TABLE, band, rules, _BYTES, out))
     return kernel
 

@@ -1,0 +1,140 @@
+# Each alert is quiet for five healthy minutes, and fires on the trouble that follows.
+rule_files:
+  - alerts.yml
+tests:
+  - interval: 1m
+    input_series:
+      - series: slicewise_ready
+        values: 1x5 0x20
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: SlicewiseUnavailable
+        exp_alerts: []
+      - eval_time: 24m
+        alertname: SlicewiseUnavailable
+        exp_alerts:
+          - exp_labels:
+              severity: critical
+            exp_annotations:
+              summary: No replica takes requests.
+              action: Read the replicas' logs. Controllers get no decisions until one is ready.
+  - interval: 1m
+    input_series:
+      - series: up{job="slicewise"}
+        values: 1x5 0x20
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: SlicewiseReplicaDown
+        exp_alerts: []
+      - eval_time: 24m
+        alertname: SlicewiseReplicaDown
+        exp_alerts:
+          - exp_labels:
+              severity: warning
+              job: slicewise
+            exp_annotations:
+              summary: A replica does not answer.
+              action: Check whether it was killed for memory, and restart it.
+  - interval: 1m
+    input_series:
+      - series: slicewise_requests_total{code="INTERNAL"}
+        values: 0x5 1+1x20
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: SlicewiseInternalErrors
+        exp_alerts: []
+      - eval_time: 24m
+        alertname: SlicewiseInternalErrors
+        exp_alerts:
+          - exp_labels:
+              severity: critical
+            exp_annotations:
+              summary: Requests fail inside the server.
+              action: Find "request failed" in the logs, and report it as a bug.
+  - interval: 1m
+    input_series:
+      - series: slicewise_requests_total{code="RESOURCE_EXHAUSTED"}
+        values: 0x5 1+1x20
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: SlicewiseOverloaded
+        exp_alerts: []
+      - eval_time: 24m
+        alertname: SlicewiseOverloaded
+        exp_alerts:
+          - exp_labels:
+              severity: warning
+            exp_annotations:
+              summary: Requests are refused for lack of room.
+              action: Add replicas, or raise --max-calls or --max-heavy-solves.
+  - interval: 1m
+    input_series:
+      - series: slicewise_requests_total{code="INVALID_ARGUMENT"}
+        values: 0x5 1+1x20
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: SlicewiseInvalidRequests
+        exp_alerts: []
+      - eval_time: 24m
+        alertname: SlicewiseInvalidRequests
+        exp_alerts:
+          - exp_labels:
+              severity: warning
+            exp_annotations:
+              summary: A controller sends requests that cannot be decided.
+              action: The error that the controller gets names the field. Its cells have no schedule.
+  - interval: 1m
+    input_series:
+      - series: slicewise_budget_overruns_total
+        values: 0+5x5 100+100x20
+      - series: slicewise_solve_seconds_count
+        values: 0+1000x26
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: SlicewiseBudgetOverruns
+        exp_alerts: []
+      - eval_time: 24m
+        alertname: SlicewiseBudgetOverruns
+        exp_alerts:
+          - exp_labels:
+              severity: warning
+            exp_annotations:
+              summary: Over 1% of solves outlast their budget.
+              action: Give the replicas more CPU, or raise latency_budget_s for the largest cells.
+  - interval: 1m
+    input_series:
+      - series: slicewise_optimality_gap_ratio_bucket{le="0.01"}
+        values: 0+99x5 500+50x20
+      - series: slicewise_optimality_gap_ratio_count
+        values: 0+100x26
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: SlicewiseWideGaps
+        exp_alerts: []
+      - eval_time: 24m
+        alertname: SlicewiseWideGaps
+        exp_alerts:
+          - exp_labels:
+              severity: info
+            exp_annotations:
+              summary: Over 5% of exact admissions are not proven within 1% of optimal.
+              action: Raise latency_budget_s. The guarantees hold either way.
+  - interval: 1m
+    input_series:
+      - series: slicewise_ues_total{slice="embb",outcome="invalid"}
+        values: 0+5x5 100+100x20
+      - series: slicewise_ues_total{slice="embb",outcome="admitted"}
+        values: 0+1000x26
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: SlicewiseInvalidUes
+        exp_alerts: []
+      - eval_time: 24m
+        alertname: SlicewiseInvalidUes
+        exp_alerts:
+          - exp_labels:
+              severity: warning
+              slice: embb
+            exp_annotations:
+              summary: Over 1% of a slice's UEs have bad values.
+              action: Read invalid_ues in a response, and mend the measurement that it names.
