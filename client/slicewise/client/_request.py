@@ -84,7 +84,10 @@ class Request:
 
     @property
     def slice_names(self) -> Sequence[str]:
-        return [slice_.name for slice_ in self.slices] or DEFAULT_SLICE_NAMES
+        try:
+            return [slice_.name for slice_ in self.slices] or DEFAULT_SLICE_NAMES
+        except (AttributeError, TypeError):
+            raise InvalidRequestError("slices: must be a list of Slice") from None
 
     @property
     def columns(self) -> Ues:

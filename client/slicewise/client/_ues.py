@@ -50,12 +50,13 @@ class Ues:
 
 def to_columns(ues: Sequence[Ue], slice_names: Sequence[str]) -> Ues:
     index_of = {name: index for index, name in enumerate(slice_names)}
-    columns = {
-        field.name: [getattr(ue, field.name) for ue in ues]
-        for field in fields(Ue)
-        if field.name != "slice"
-    }
-    return Ues(slice_index=[index_of.get(ue.slice, UNKNOWN_SLICE) for ue in ues], **columns)
+    names = [field.name for field in fields(Ue) if field.name != "slice"]
+    try:
+        rows = list(ues)
+        columns = {name: [getattr(ue, name) for ue in rows] for name in names}
+    except (AttributeError, TypeError):
+        raise InvalidRequestError("ues: must be Ues or a list of Ue") from None
+    return Ues(slice_index=[index_of.get(ue.slice, UNKNOWN_SLICE) for ue in rows], **columns)
 
 
 def columns_of(message: pb.Ues) -> Ues:

@@ -1,0 +1,156 @@
+"""The blocking client and its asyncio twin, through the same tests."""
+
+import asyncio
+import inspect
+import signal
+import threading
+from contextlib import ExitStack
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from slicewise.client import (
+    AsyncClient,
+    Client,
+    DeadlineError,
+    Grant,
+    InputError,
+    InvalidRequestError,
+    Outcome,
+    Request,
+    SlicewiseError,
+    Ue,
+    Ues,
+    UnavailableError,
+)
+from tests.support.servers import Server, free_port
+from tests.support.wire import hard, simple
+
+
+class Blocking:
+    """Runs an asyncio client's methods to their end."""
+
+    def __init__(self, target, runner):
+        self._target, self._runner = target, runner
+
+    def __getattr__(self, name):
+        def call(*arguments, **options):
+            result = getattr(self._target, name)(*arguments, **options)
+            if inspect.iscoroutine(result):
+                return self._runner.run(result)
+            return Blocking(result, self._runner)
+
+        return call
+
+
+@pytest.fixture(params=["blocking", "asyncio"])
+def connect(request):
+    with asyncio.Runner() as runner, ExitStack() as stack:
+
+        def make(*arguments, **options):
+            if request.param == "blocking":
+                client = Client(*arguments, **options)
+            else:
+                client = Blocking(AsyncClient(*arguments, **options), runner)
+            stack.callback(client.close)
+            return client
+
+        yield make
+
+
+def test_rows_and_arrays_give_the_same_typed_answer_by_call_and_by_stream(connect, server):
+    rows = [Ue(300, "embb", 2, min_rate_bps=1e6), Ue(-7, "urllc", 0), Ue(5, "unheard of", 1)]
+    arrays = Ues(
+        id=np.array([300, -7, 5], np.int16),
+        slice_index=[1, 0, 9],
+        spectral_efficiency=np.array([2, 0, 1], np.float32),
+        min_rate_bps=np.array([10**6, 0, 0]),
+    )
+    client = connect(server.address)
+    assert client.is_healthy()
+    for caller in (client, client.stream()):
+        for ues in (rows, arrays):
+            decision = caller.allocate(Request(ues, bandwidth_hz=1e6, cell_id="c"))
+            assert list(decision) == [
+                Grant(300, Outcome.ADMITTED, 1e6, 2e6, 5e5, None),
+                Grant(-7, Outcome.NO_CHANNEL, 0, 0, 0, None),
+                Grant(5, Outcome.INVALID, 0, 0, 0, None),
+            ]
+            assert (decision.cell_id, decision.invalid_ues[0].field) == ("c", "slice_index")
+
+
+@pytest.mark.parametrize(
+    ("field", "changes"),
+    [
+        ("bandwidth_hz", {"bandwidth_hz": -1}),
+        ("bandwidth_hz", {"bandwidth_hz": "wide"}),
+        ("ues.id", {"ues": [Ue(1.5, "embb", 1)]}),
+        ("ues.id", {"ues": [Ue(2**63, "embb", 1)]}),
+        ("ues.weight", {"ues": [Ue(1, "embb", 1, "heavy")]}),
+        ("ues", {"ues": [{"id": 1}]}),
+        ("slices", {"slices": ["urllc"]}),
+    ],
+)
+def test_a_bad_request_names_its_field_and_the_stream_goes_on(connect, server, field, changes):
+    client = connect(server.address)
+    for caller in (client, client.stream()):
+        with pytest.raises(InvalidRequestError) as caught:
+            caller.allocate(replace(simple(), **changes))
+        assert caught.value.field == field
+        assert caller.allocate(simple(3)).request_id == "3"
+
+
+def test_a_stream_carries_each_cells_admissions_forward(connect, server):
+    stream = connect(server.address).stream(carry_admissions=True)
+
+    def admitted(cell, *ues):
+        rows = [Ue(id, "embb", 1, weight, 6e5) for id, weight in ues]
+        decision = stream.allocate(Request(rows, bandwidth_hz=1e6, cell_id=cell))
+        return decision.id[decision.admitted].tolist()
+
+    assert admitted("a", (1, 2), (2, 1)) == [1]
+    assert admitted("b", (1, 1), (2, 9)) == [2]
+    assert admitted("a", (2, 9), (1, 1)) == [1]
+
+
+def test_a_late_reply_is_never_taken_for_the_next_requests(connect, server):
+    stream = connect(server.address).stream()
+    with pytest.raises(DeadlineError):
+        stream.allocate(hard(5), timeout_s=0.2)
+    assert stream.allocate(simple(1)).request_id == "1"
+
+
+def test_errors_of_use_are_of_the_one_family(connect, server):
+    with pytest.raises(UnavailableError, match=r"could not reach .* within 0\.3 s"):
+        connect(f"127.0.0.1:{free_port()}", timeout_s=0.3).allocate(simple())
+    with pytest.raises(InputError, match="HOST:PORT"):
+        connect("no-port")
+    client = connect(server.address)
+    client.close()
+    with pytest.raises(SlicewiseError, match="closed"):
+        client.allocate(simple())
+
+
+def test_calls_take_turns_and_survive_a_frozen_and_then_a_restarted_server(connect, server):
+    with Server() as other:
+        client = connect([other.address, server.address], timeout_s=30)
+        for number in range(10):
+            client.allocate(simple(number))
+        assert other.metric("slicewise_requests_total") == 5
+        stream = client.stream()
+        stream.allocate(simple())
+
+        other.process.send_signal(signal.SIGSTOP)
+        assert stream.allocate(simple(1)).bandwidth_hz == [1e6 + 1]
+        other.stop()
+        assert [client.allocate(simple(n)).request_id for n in range(4)] == list("0123")
+
+    revived = []
+    starter = threading.Thread(target=lambda: revived.append(Server(listen=other.address)))
+    starter.start()
+    try:
+        assert connect(other.address, timeout_s=60).stream().allocate(simple(2)).request_id == "2"
+    finally:
+        starter.join()
+        revived[0].stop()
