@@ -31,9 +31,8 @@ def run():
                     tally.admitted.total() / len(load),
                     tallies["none"].flips / tally.flips,
                 )
-                print(
-                    f"  {way:<18}{tally.flips:>7,} flips, {fewer:4.1f} times fewer, {served:.1f} UEs served"
-                )
+                flips = f"{tally.flips:>7,} flips, {fewer:4.1f} times fewer"
+                print(f"  {way:<18}{flips}, {served:.1f} UEs served")
 
 
 def _tally(client, load, carry, headroom):

@@ -19,7 +19,7 @@ def run():
     for ues, count, rounds, calls in (
         (100, 2000, 50, 200),
         (1000, 100, 15, 20),
-        (10_000, 10, 3, 5),
+        (10_000, 10, 2, 5),
     ):
         _against_highs(ues, count, rounds, calls)
     _textbook()
@@ -55,11 +55,13 @@ def _against_highs(ues, count, rounds, calls):
     report(f"{ues:,} UEs vs HiGHS", *map(np.median, times), faster=True, at_least=target)
 
 
-def _admit(kind, count, whole, seed, budget_s):
+def _admit(kind, count, whole, seed, budget_s, slices=1):
     needs, values, capacity = knapsack(kind, count, whole, np.random.default_rng(seed))
-    cell = Cell(bandwidth_hz=capacity, slices=[Slice("all")])
+    given = as_columns(np.tile(needs, slices), np.tile(values, slices))
+    given["slice_index"] = np.repeat(np.arange(slices), count)
+    shares = [Slice(str(n), 100 / slices) for n in range(slices)]
     policy = Policy(admission=Admission.MAX_EFFICIENCY, latency_budget_s=budget_s)
-    return solve(Ues(**as_columns(needs, values)), cell, policy)
+    return solve(Ues(**given), Cell(bandwidth_hz=capacity * slices, slices=shares), policy)
 
 
 def _textbook():
@@ -77,9 +79,10 @@ def _textbook():
 
 
 def _budgets():
-    """Strongly correlated real needs are too hard to finish."""
+    # Strongly correlated real needs are too hard to finish. One slice of them would reach the cap
+    # on memory within 100 ms, so there are four.
     for budget_s, count in ((0.001, 1000), (0.01, 300), (0.1, 100)):
-        decisions = [_admit("strong", 1000, False, seed, budget_s) for seed in range(count)]
+        decisions = [_admit("strong", 400, False, seed, budget_s, 4) for seed in range(count)]
         times = [decision.solve_time_s for decision in decisions if decision.budget_exhausted]
         what = f"{len(times)} searches cut by the budget"
         report(f"{what}, median", np.median(times), budget_s, at_most=1.15)

@@ -75,5 +75,5 @@ def _full_cell():
     for admission, allocation in zip(Admission, Allocation, strict=False):
         policy = Policy(admission=admission, allocation=allocation)
         times = [solve(Ues(**given), cell, policy).solve_time_s for given in inputs]
-        what = f"2,048 UEs, 70 slices, {admission.name} {allocation.name}".lower()
+        what = "2,048 UEs, 70 slices, " + f"{admission.name} + {allocation.name}".lower()
         report(f"{what}, p99", np.percentile(times, 99), policy.latency_budget_s, at_most=1)

@@ -19,9 +19,8 @@ static_resources:
                           route:
                             cluster: schedulers
                             timeout: 0s  # the default would end every stream after 15 s
-                            retry_policy:
-                              retry_on: connect-failure,refused-stream,unavailable
-                              num_retries: 2
+                            # No retry_policy: with one, streams hung when a replica was killed.
+                            # The client retries.
                 http_filters:
                   - name: envoy.filters.http.router
                     typed_config:
@@ -32,8 +31,6 @@ static_resources:
       dns_lookup_family: V4_ONLY
       connect_timeout: 1s
       lb_policy: ROUND_ROBIN
-      # A frozen replica keeps its connections open. This moves its streams to the other.
-      close_connections_on_host_health_failure: true
       common_lb_config:
         healthy_panic_threshold: {value: 0}
       health_checks:
@@ -47,7 +44,9 @@ static_resources:
         envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
           "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
           explicit_http_config:
-            http2_protocol_options: {}
+            http2_protocol_options:
+              # A frozen replica keeps its connections open. Pings end the streams on them.
+              connection_keepalive: {interval: 1s, timeout: 2s}
       load_assignment:
         cluster_name: schedulers
         endpoints:

@@ -21,7 +21,8 @@ SAVED_AS = {
     "german": CLEAN.replace(",", ";").replace(".", ",").replace("1000000", "1.000.000"),
     "quoted commas": CLEAN.replace("2.5", '"2,5"').replace("0.75", '"0,75"'),
     "units": CLEAN.replace("1000000", "1 Mbit/s").replace("0.75,", "0.75,n/a"),
-    "spelling": "ID , Slice, Spectral Efficiency, Min Rate (bps)\nZoë, URLLC ,2.5,1e6\nb,eMBB,.75\n",
+    "spelling": "ID , Slice, Spectral Efficiency, Min Rate (bps)\nZoë, URLLC ,2.5,1e6\n"
+    "b,eMBB,.75\n",
     "titled": "sep=,\nUEs of cell 4, by id\n\n" + CLEAN.replace("\nb", "\n,,,\n\n# next\nb"),
     "extra columns": ",notes,id,slice,spectral_efficiency,min_rate_bps,\n"
     '0,"two\nlines",Zoë,urllc,2.5,1000000,\n1,,b,embb,0.75,,\n',

@@ -1,12 +1,12 @@
 """What can be checked of the deployment files without a Docker engine."""
 
 import json
-import os
 import re
 import shutil
 import site
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import yaml
@@ -54,8 +54,9 @@ def test_the_dockerfiles_steps_build_a_warm_install_from_the_files_that_it_copie
     context, prefix = tmp_path / "src", tmp_path / "opt"
     context.mkdir()
     # The dependencies are borrowed from this environment. Its Slicewise is not on that path.
-    env = clean_environment(PIP_NO_DEPS="1", PYTHONPATH=os.pathsep.join(site.getsitepackages()))
-    env |= {"PIP_IGNORE_INSTALLED": "1", "PATH": f"{os.path.dirname(sys.executable)}:{env['PATH']}"}  # noqa: PTH120
+    env = clean_environment(PIP_IGNORE_INSTALLED="1", PYTHONPATH=":".join(site.getsitepackages()))
+    env["PATH"] = f"{Path(sys.executable).parent}:{env['PATH']}"
+    stage = stage.replace("pip install", "pip install --no-deps")
     for line in stage.replace("/opt/slicewise", str(prefix)).splitlines():
         keyword, _, rest = line.partition(" ")
         if keyword == "COPY":
@@ -66,7 +67,7 @@ def test_the_dockerfiles_steps_build_a_warm_install_from_the_files_that_it_copie
         elif keyword == "ENV":
             env |= dict(pair.split("=") for pair in rest.split())
         elif keyword == "RUN":
-            subprocess.run(rest, shell=True, check=True, cwd=context, env=env, capture_output=True)
+            passes("bash", "-c", rest, cwd=context, env=env)
     shutil.rmtree(context)
 
     command = [

@@ -106,9 +106,8 @@ class DecisionView:
                 else "Admission is proven optimal."
             )
         if decision.budget_exhausted or decision.memory_exhausted:
-            say(
-                f"The {'budget' if decision.budget_exhausted else 'memory cap'} cut the search short."
-            )
+            limit = "budget" if decision.budget_exhausted else "memory cap"
+            say(f"The {limit} cut the search short.")
 
     def _rows(self) -> list[tuple[str | int, str, Grant, str]]:
         return [

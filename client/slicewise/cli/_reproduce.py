@@ -62,9 +62,7 @@ def reproduce(
     verdicts = [(*claim[:3], "yes" if claim.reproduces else "NO") for claim in checked]
     table(["claim", "paper", "ours", "reproduces"], verdicts, text=(0, 3))
     say()
-    say(
-        f"{sum(claim.reproduces for claim in checked)} of {len(checked)} claims reproduce: a success rate within 2 points,"
-    )
-    say("a ratio between schemes within 10% of the paper's, or a bound that holds.")
+    say(f"{sum(claim.reproduces for claim in checked)} of {len(checked)} claims reproduce.")
+    say("That means a rate within 2 points, a ratio within 10%, or a bound that holds.")
     write_figures(out, results, checked)
     say(f"The figures and their CSV files are in {out}")

@@ -116,10 +116,9 @@ def simulate(
     delays = PacketDelays(packets, stream(seed, Stage.PACKETS, 0))
     flags.run(load(), steps and steps * cells, connection, tally, observe)
     if delays.packets:
-        late = [count / delays.packets for count in (delays.late_at_minimum, delays.late_at_grant)]
-        say(
-            f"{'late packets':<19}{late[0]:.3%} at the minimum rate, {late[1]:.3%} at the granted rate"
-        )
+        least, granted = delays.late_at_minimum, delays.late_at_grant
+        say(f"{'late packets':<19}{least / delays.packets:.3%} at the minimum rate")
+        say(f"{'':<19}{granted / delays.packets:.3%} at the granted rate")
     elif packets:
         note("note: no admitted UE had a delay bound, so no packets were queued")
     if flags.plot and tally.last and answered:

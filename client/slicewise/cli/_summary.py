@@ -1,5 +1,7 @@
 """The tables that end a run."""
 
+from itertools import pairwise
+
 from slicewise.cli._printing import in_units, note, percent, say, table
 from slicewise.client import Outcome
 from slicewise.sim._tally import Tally, Timeline
@@ -30,7 +32,7 @@ def print_timeline(timeline: Timeline, unit: str) -> None:
     edges, shares = timeline.success(12)
     rows = [
         [f"{start:,.10g} to {end:,.10g}", *(percent(success[at]) for success in shares.values())]
-        for at, (start, end) in enumerate(zip(edges[:-1], edges[1:], strict=True))
+        for at, (start, end) in enumerate(pairwise(edges))
     ]
     say()
     say("Success over time")

@@ -3,14 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from enum import IntEnum
-from typing import Any, Self
-
-from google.protobuf.message import Message
+from typing import Self
 
 from slicewise.client._errors import InvalidRequestError
 from slicewise.client._ues import Ue, Ues, columns_of, encode_ues, to_columns
 from slicewise.v1 import scheduler_pb2 as pb
-from slicewise.v1._wire import MAX_MESSAGE_BYTES, framed
+from slicewise.v1._wire import MAX_MESSAGE_BYTES, fields_set, framed
 
 DEFAULT_SLICE_NAMES = ("urllc", "embb")
 
@@ -99,13 +97,13 @@ class Request:
 
     @classmethod
     def from_proto(cls, message: pb.AllocateRequest) -> Self:
-        given = _fields_set(message)
+        given = fields_set(message)
         given["ues"] = columns_of(message.ues)
-        given["slices"] = [Slice(**{"name": ""} | _fields_set(each)) for each in message.slices]
+        given["slices"] = [Slice(**fields_set(each, name="")) for each in message.slices]
         if grid := given.get("grid"):
             given["grid"] = Grid(grid.subcarrier_spacing_hz, grid.prb_count, grid.slot_count or 1)
         if "iterative" in given:
-            given["iterative"] = IterativeSettings(**_fields_set(message.iterative))
+            given["iterative"] = IterativeSettings(**fields_set(message.iterative))
         for name, kind in (("admission", Admission), ("allocation", Allocation)):
             if given.get(name) in list(kind):  # any other value is the server's to refuse
                 given[name] = kind(given[name])
@@ -122,7 +120,7 @@ def encode_request(request: Request, ues: Ues) -> bytes:
                 for slice_ in value:
                     message.slices.add(**vars(slice_))
             elif name in ("grid", "iterative"):
-                message.MergeFrom(pb.AllocateRequest(**{name: vars(value)}))  # type: ignore[arg-type]
+                message.MergeFrom(pb.AllocateRequest(**{name: vars(value)}))
             else:
                 setattr(message, name, value)
         except (TypeError, ValueError) as error:
@@ -134,7 +132,3 @@ def encode_request(request: Request, ues: Ues) -> bytes:
             f"the message of {len(encoded):,} bytes is over the {limit} limit"
         )
     return encoded
-
-
-def _fields_set(message: Message) -> dict[str, Any]:
-    return {field.name: value for field, value in message.ListFields()}

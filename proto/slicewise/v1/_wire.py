@@ -7,11 +7,18 @@ concatenated messages merge, so columns are framed here and every other field is
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import Any
+
+from google.protobuf.message import Message
 
 MAX_MESSAGE_BYTES = 16 * 2**20
 SERVICE = "slicewise.v1.SchedulerService"
 
 _LENGTH_DELIMITED = 2
+
+
+def fields_set(message: Message, **defaults: Any) -> dict[str, Any]:
+    return defaults | {field.name: value for field, value in message.ListFields()}
 
 
 def framed(field_number: int, payload: bytes) -> bytes:

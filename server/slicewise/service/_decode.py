@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from google.protobuf.message import Message
 
 from slicewise.solver import (
     Cell,
@@ -17,7 +16,7 @@ from slicewise.solver import (
 )
 from slicewise.solver._checks import MAX_SLICES, check_name, check_size
 from slicewise.v1 import scheduler_pb2 as pb
-from slicewise.v1._wire import unframed
+from slicewise.v1._wire import fields_set, unframed
 
 _REMEMBERED_BYTES = 16 * 2**10
 _COLUMNS = {f.number: (f.name, f.type == f.TYPE_DOUBLE) for f in pb.Ues.DESCRIPTOR.fields}
@@ -52,21 +51,17 @@ def _ues(ues: pb.Ues) -> Ues:
 
 
 def _cell_and_policy(message: bytes) -> tuple[Cell, Policy]:
-    given = _fields_set(pb.AllocateRequest.FromString(message))
+    given = fields_set(pb.AllocateRequest.FromString(message))
     if grid := given.pop("grid", None):
         grid = Grid(grid.subcarrier_spacing_hz, grid.prb_count, grid.slot_count or 1)
-    slices = [Slice(**{"name": "", **_fields_set(each)}) for each in given.pop("slices", ())]
+    slices = [Slice(**fields_set(each, name="")) for each in given.pop("slices", ())]
     cell = Cell(
         bandwidth_hz=given.pop("bandwidth_hz", None), grid=grid, slices=slices or Cell.slices
     )
     if "iterative" in given:
-        given["iterative"] = IterativeSettings(**_fields_set(given["iterative"]))
+        given["iterative"] = IterativeSettings(**fields_set(given["iterative"]))
     return cell, Policy(**given)
 
 
 # A controller sends the same band, slices and policy with every request, so they are checked once.
 _remembered = lru_cache(maxsize=256)(_cell_and_policy)
-
-
-def _fields_set(message: Message) -> dict[str, Any]:
-    return {field.name: value for field, value in message.ListFields()}

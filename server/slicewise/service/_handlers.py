@@ -62,7 +62,7 @@ def scheduler_handler(gate: Gate, metrics: Metrics) -> grpc.GenericRpcHandler:
 
     # On the wire a unary call is a stream of one message. Taking it as one lets the gate refuse
     # it before that message is read.
-    methods = {
+    methods: dict[str, grpc.RpcMethodHandler[bytes, bytes]] = {
         _UNARY: grpc.stream_unary_rpc_method_handler(allocate),
         _STREAM: grpc.stream_stream_rpc_method_handler(stream_allocate),
     }

@@ -103,7 +103,7 @@ class Server:
         self._grpc.stop(_FLUSH_S).wait()
         log("stopped")
 
-    def _set_health(self, status: "health_pb2.HealthCheckResponse.ServingStatus.ValueType") -> None:
+    def _set_health(self, status: int) -> None:
         for service in ("", SERVICE):
             self._health.set(service, status)
 
@@ -136,5 +136,5 @@ def _health_on_own_threads() -> health.HealthServicer:
     pool = ThreadPoolExecutor(4)
     servicer = health.HealthServicer(experimental_thread_pool=pool)
     # The argument above covers only Watch.
-    health.HealthServicer.Check.experimental_thread_pool = pool  # type: ignore[attr-defined]
+    health.HealthServicer.Check.experimental_thread_pool = pool
     return servicer

@@ -107,7 +107,7 @@ def _measure(frame: Frame, decision: Decision, round_trip_s: float) -> Sample:
         premium_success=_ratio(int(np.count_nonzero(premium)), len(premium)),
         served_ues=len(rates),
         weighted_sum_rate_bps=decision.weighted_sum_rate_bps,
-        jain_index=_ratio(rates.sum() ** 2, len(rates) * (rates @ rates)),
+        jain_index=_ratio(rates.sum() ** 2, len(rates) * np.square(rates).sum()),
         solve_time_s=decision.solve_time_s,
         round_trip_s=round_trip_s,
     )

@@ -65,18 +65,17 @@ def _binary(path: Path, variable: str | None) -> NDArray[Any]:
 
 
 def _matlab(path: Path, variable: str | None) -> NDArray[Any]:
-    from scipy import io, sparse
+    from scipy import io
 
-    with path.open("rb") as file:
-        shapes = {name: shape for name, shape, _ in io.whosmat(file)}
-        matrices = [name for name, shape in shapes.items() if math.prod(shape) > 1]
-        name = variable or (matrices[0] if len(matrices) == 1 else "")
-        if name not in shapes:
-            raise InputError(f"{path}: set gains_variable to one of {', '.join(shapes)}")
-        if math.prod(shapes[name]) > MAX_LINKS:
-            raise InputError(f"{path}: {name} is over the limit of {MAX_LINKS:,} gains")
-        matrix = io.loadmat(file, variable_names=[name])[name]
-    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
+    shapes = {name: shape for name, shape, _ in io.whosmat(str(path), appendmat=False)}
+    matrices = [name for name, shape in shapes.items() if math.prod(shape) > 1]
+    name = variable or (matrices[0] if len(matrices) == 1 else "")
+    if name not in shapes:
+        raise InputError(f"{path}: set gains_variable to one of {', '.join(shapes)}")
+    if math.prod(shapes[name]) > MAX_LINKS:
+        raise InputError(f"{path}: {name} is over the limit of {MAX_LINKS:,} gains")
+    matrix: Any = io.loadmat(str(path), appendmat=False, variable_names=[name])[name]
+    return np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix)
 
 
 def _csv(path: Path) -> Floats:
@@ -88,10 +87,12 @@ def _csv(path: Path) -> Floats:
     delimiter = next((mark for mark in "\t;|" if mark in last), " " if spaced else ",")
     rows = list(split_rows(path, (line.strip(" ") + "\n" for line in lines), delimiter))
     width = max((at + 1 for at, cell in enumerate(rows[-1][1]) if cell), default=0) if rows else 0
-    rows = list(itertools.dropwhile(lambda row: _is_heading(row[1], width), rows))
+    headings = list(itertools.takewhile(lambda row: _is_heading(row[1], width), rows))
+    rows = rows[len(headings) :]
     if not rows:
         raise InputError(f"{path} holds no numbers")
-    first = 0 if any(_is_numeric(cells[0]) for _, cells in rows) else 1
+    blank_corner = headings and not headings[-1][1][0]
+    first = 1 if blank_corner or not any(_is_numeric(cells[0]) for _, cells in rows) else 0
     mark = decimal_mark_in((cell for _, cells in rows[:100] for cell in cells), delimiter)
     values = np.empty((len(rows), width - first))
     for at, (line, cells) in enumerate(rows):

@@ -73,4 +73,5 @@ class ShadowField:
 
     def at(self, ues_m: Floats) -> Floats:
         phases = ues_m @ self._wavenumbers
-        return np.hstack([np.cos(phases), np.sin(phases)]) @ self._amplitudes
+        waves: Floats = np.hstack([np.cos(phases), np.sin(phases)])
+        return waves @ self._amplitudes

@@ -45,7 +45,7 @@ def plot_timeline(path: Path, timeline: Timeline, x_label: str) -> None:
 
 def _network(axes: Axes, decision: Decision, ues_m: Floats, aps_m: Floats) -> None:
     size = float(np.clip(4000 / max(len(ues_m), 1), 2, 40))
-    axes.scatter(*aps_m.T, size, "#8c8c8c", marker="+", linewidths=0.8, label="AP")
+    axes.scatter(aps_m[:, 0], aps_m[:, 1], size, "#8c8c8c", marker="+", linewidths=0.8, label="AP")
     slice_index = np.asarray(decision.request.columns.slice_index)
     for index, (slice_, (colour, marker)) in enumerate(zip(decision.slices, looks(), strict=False)):
         for admitted, face, word in ((True, colour, "admitted"), (False, "none", "rejected")):

@@ -157,6 +157,7 @@ def load_scenario(
 
 def _change(table: Any, keys: list[str], value: Any) -> None:
     key, *rest = keys
+    key = next((known for known in table if name_key(known) == name_key(key)), key)
     if not rest:
         table[key] = value
     elif isinstance(listed := table.get(key), list) and len(rest) > 1:

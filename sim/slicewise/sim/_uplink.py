@@ -53,7 +53,8 @@ def sinr(link: Uplink) -> Floats:
     signal = link.antennas * link.data_snr * strength**2
     interference = estimates @ (link.data_snr @ gains)
     rest = interference + link.antennas * _contamination(link, captured) + strength
-    return np.divide(signal, rest, out=np.zeros(count), where=rest > 0)
+    ratios: Floats = np.divide(signal, rest, out=np.zeros(count), where=rest > 0)
+    return ratios
 
 
 def _contamination(link: Uplink, captured: Floats) -> Floats:

@@ -62,13 +62,14 @@ def validated(model: type[_Section], values: Mapping[str, Any], source: object) 
     elif error["type"] == "model_type":
         why = f"must be a table of keys, not {error['input']!r}"
     elif error["type"] != "value_error":
-        why = f"{why.replace('Input should', 'must').replace('tuple', 'list')}, not {error['input']!r}"
+        why = why.replace("Input should", "must").replace("tuple", "list")
+        why += f", not {error['input']!r}"
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)
     raise InputError(": ".join(filter(None, [str(source), key.lstrip("."), why])))
 
 
 def _typed(name: str, value: Any, kind: str) -> Any:
-    """Reads text as a quantity where the field is a number, and as any case where it is a choice."""
+    """Text is a quantity where the field is a number, and of any case where it is a choice."""
     if isinstance(value, list):
         return [_typed(name, each, kind) for each in value]
     if isinstance(value, bool) and "bool" not in kind:

@@ -96,7 +96,7 @@ def _truth(table: Table, row: Row, column: str) -> bool:
 
 
 def _numbered(labels: list[str]) -> list[int]:
-    """Whole numbers stay. Text is numbered in its natural order, so that row order breaks no tie."""
+    """Whole numbers stay. Text is numbered in natural order, so that row order breaks no tie."""
     if all(re.fullmatch(r"0|-?[1-9][0-9]{0,18}", n) and abs(int(n)) < 2**63 for n in labels):
         return [int(label) for label in labels]
     in_order = sorted(labels, key=lambda n: (re.sub("[0-9]+", lambda m: m[0].zfill(24), n), n))

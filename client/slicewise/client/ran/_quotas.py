@@ -52,7 +52,7 @@ def spare_prbs(prb_count: int, slice_count: int, slot_count: int = 1) -> int:
 def ocudu_commands(
     decision: Decision, slice_ids: Mapping[str, SliceId], *, prb_count: int | None = None
 ) -> list[dict[str, Any]]:
-    """One `rrm_policy_ratio_set` command a slice. `prb_count` is the carrier's, if not the grid's."""
+    """A command for each slice. `prb_count` is the carrier's, if the grid has fewer."""
     request = decision.request
     if (grid := request.grid) is None:
         raise QuotaError("quotas need a decision on a PRB grid")

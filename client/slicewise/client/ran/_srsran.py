@@ -26,7 +26,7 @@ def parse_srsran(message: str, received_s: float | None = None) -> list[Snapshot
     try:
         fields = json.loads(message)
         cells = [fields, *(fields.get("cells") or [])]
-        by_cell = defaultdict(dict[int, UeReport])
+        by_cell: defaultdict[str, dict[int, UeReport]] = defaultdict(dict)
         for cell in cells:
             for entry in cell.get("ue_list") or []:
                 ue = entry.get("ue_container", entry)
