@@ -1,4 +1,4 @@
-"""The default policy in process. Our times include checking and packing the caller's arrays."""
+"""The default policy in process. `solve` checks every UE; `decide` also packs the columns."""
 
 import tracemalloc
 
@@ -34,8 +34,11 @@ def p2_of(problem):
 def _against_cvxpy():
     inputs = problems(100, 2000)
     programmes = [p2_of(problem) for problem in inputs[:300]]
-    ours, peer = map(np.median, in_turns(60, (decide, inputs, 300), (by_cvxpy, programmes, 5)))
-    report("100 UEs vs CVXPY with Clarabel on P2", ours, peer, faster=True, at_least=333)
+    packed = [(Ues(**given), cell) for given, cell in inputs]
+    sides = (lambda pair: solve(*pair), packed, 300), (decide, inputs, 300)
+    alone, whole, peer = map(np.median, in_turns(100, *sides, (by_cvxpy, programmes, 5)))
+    report("solve at 100 UEs vs CVXPY with Clarabel on P2", alone, peer, faster=True, at_least=333)
+    report("the same, with packing the columns into Ues", whole, peer, faster=True, at_least=333)
 
 
 def _scaling():

@@ -26,8 +26,8 @@ def admit(ues: Records, slices: Records, band: Band, rules: Rules, deadline: Dea
     # Each queue is sure of half an equal share of the time, however hard those before it are.
     reserve_s = max(0.0, deadline.at_s - now_s()) / (2 * max(waiting, 1))
 
-    ending = FINISHED
-    for round_ in range(2):
+    ending, held_back = FINISHED, claims > 0
+    for round_ in range(2 if held_back else 1):
         for slice_ in slices:
             others = claims - slice_.claim
             room = max(band.units - others, slice_.claim) + ROUNDING * band.units

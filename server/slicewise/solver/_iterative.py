@@ -130,7 +130,10 @@ def _draw_curve(ues: Records, most_capped: int, pieces: Records) -> int:
             weighted_pull += ue.pull * ue.efficiency
     total = count + (pull > 0)
     if total > count:
+        pieces[count].start = pieces[count].utility = 0.0
         pieces[count].slope = weighted_pull / pull
+    if count == 0:
+        return total
 
     # From the last piece back, so that the sums only grow and nothing cancels.
     order = ascending(full_at[:count])
