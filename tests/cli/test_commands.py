@@ -144,12 +144,6 @@ def test_ctrl_c_prints_the_summary_and_leaves_a_whole_recording(server, tmp_path
 def test_replay_reads_a_base_stations_metrics_and_says_what_it_skipped(command, tmp_path):
     flags = ["--slices", "examples/slices.toml", "--ue-map", "examples/srsran-ue-map.csv"]
     flags += ["--prbs", 24, "--scs", "30kHz"]
-        "--slices",
-        "examples/slices.toml",
-        "--ue-map",
-        "examples/srsran-ue-map.csv",
-        *("--prbs", 24, "--scs", "30kHz"),
-    ]
     output = command(
         "replay", "examples/srsran-metrics.jsonl", *flags, "--plot", tmp_path / "p.svg"
     ).stdout

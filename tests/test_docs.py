@@ -1,0 +1,48 @@
+"""Runs every `sh` and `python` block of the docs, in order, and follows every link."""
+
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.servers import ROOT, clean_environment
+from tests.support.tools import passes, tool
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page):
+    return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture
+def run(server, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    env = clean_environment(SLICEWISE_SERVER=server.address)
+    env["PATH"] = f"{Path(sys.executable).parent}:{env['PATH']}"
+
+    def run_block(language, code):
+        program = ["bash", "-e"] if language == "sh" else ["python"]
+        code = code.replace("127.0.0.1:50051", server.address)
+        return passes(*program, "-c", code, cwd=tmp_path, env=env)
+
+    return run_block
+
+
+@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+def test_the_examples_run(run, page):
+    for language, code in examples(page):
+        assert code.startswith("buf ") or run(language, code)
+
+
+def test_buf_curl_gets_a_decision_by_reflection(run):
+    tool("buf")
+    output = run(*examples(ROOT / "docs/api.md")[0])
+    assert re.findall(r"OUTCOME_(\w+)", output) == ["ADMITTED", "NO_ROOM"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
