@@ -16,9 +16,12 @@ from slicewise.solver import _checks
 from tests.support.servers import ROOT
 
 PACKAGES = ("client", "client.files", "client.ran", "radio", "sim", "solver")
+ONLY_RETURNED = ("Decision", "Stream", "UeMap", "UeTable")  # their constructors are private
 
 
 def described(name, thing):
+    if name.endswith(ONLY_RETURNED):
+        return name
     if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Enum | Exception)):
         return name
     parameters = inspect.signature(thing).parameters.values()

@@ -50,6 +50,15 @@ def test_both_shapes_of_srsran_metrics_read_alike(write):
     assert skipped.total() == 3 and "not valid JSON (first: line 5)" in skipped
 
 
+def test_a_timestamp_in_another_unit_is_skipped_by_name(write):
+    in_seconds = write(HEADER + f"{NOW_MS // 1000},1001,70,,2,9.5,,0.1,5\n")
+    assert ran.read_colosseum(in_seconds, skipped := Counter()) == []
+    assert "row 2, column Timestamp: must be milliseconds" in next(iter(skipped))
+    for stamp in (NOW_MS, "noon", "12:00 on Monday", -1, []):
+        with pytest.raises(InputError, match="neither ISO 8601 nor seconds"):
+            ran.parse_srsran(json.dumps({"timestamp": stamp, "ue_list": [{"rnti": 1}]}))
+
+
 def downlink_efficiencies(write, *cqis):
     tracker = ran.UeTracker(ran.read_ue_map(write("id,slice\n*,embb\n")), link="downlink", hold_s=2)
     snapshots = [ran.Snapshot(n, "", [ran.UeReport(id=1, cqi=cqi)]) for n, cqi in enumerate(cqis)]

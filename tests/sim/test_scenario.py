@@ -18,7 +18,9 @@ def test_the_full_example_and_the_first_releases_file_are_the_default(path):
 
 
 def test_changes_go_on_top_of_the_file(write):
-    path = write('UEs = 5\n[Network]\naps = 7\n"Power Control" = "Open Loop"\n', "s.toml")
+    path = write(
+        'version = "1"\nUEs = 5\n[Network]\naps = 7\n"Power Control" = "Open Loop"', "s.toml"
+    )
     scenario = load_scenario(path, {"Network.APs": 9, "bandwidth_hz": "20MHz"})
     assert (scenario.ues, scenario.network.aps, scenario.bandwidth_hz) == (5, 9, 20e6)
     assert scenario.network.power_control == "open-loop"
@@ -94,6 +96,7 @@ def test_binary_gains_drive_the_simulator(tmp_path, write):
         ("g.csv", "0.1,nan\n0.1,0.2\n", "UE 1, AP 2 has nan"),
         ("g.csv", "0.1,0.2\n0.1\n0.3,0.4\n", "row 2: expected 2 cells"),
         ("g.csv", "0.1,0.2\n0.1,x\n", "row 2, column 2"),
+        ("g.csv", "a,0.1,0.2\nTotal:,0.1,0.2\n", "row 2: 'Total:' is not a UE"),
         ("g.csv", "words\n", "holds no numbers"),
         ("g.npy", "not an array", "cannot read"),
         ("g.mat", "not a matrix", "cannot read"),

@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 from slicewise.client import InputError
 from slicewise.client.files._qos import MAX_UES
 from slicewise.client.files._table import decimal_mark_in, split_rows
-from slicewise.client.files._text import read_text, warn
+from slicewise.client.files._text import name_key, read_text, warn
 from slicewise.radio._units import parse_quantity
 from slicewise.sim._propagation import Floats
 from slicewise.sim._scenario import MAX_LINKS
+
+_SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average"}
 
 
 def read_gains(path: Path, unit: str | None = None, variable: str | None = None) -> Floats:
@@ -91,6 +93,8 @@ def _csv(path: Path) -> Floats:
     rows = rows[len(headings) :]
     if not rows:
         raise InputError(f"{path} holds no numbers")
+    if name_key(rows[-1][1][0]) in _SUMMARIES:
+        raise InputError(f"{path}, row {rows[-1][0]}: {rows[-1][1][0]!r} is not a UE; remove it")
     blank_corner = headings and not headings[-1][1][0]
     first = 1 if blank_corner or not any(_is_numeric(cells[0]) for _, cells in rows) else 0
     mark = decimal_mark_in((cell for _, cells in rows[:100] for cell in cells), delimiter)

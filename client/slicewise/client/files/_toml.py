@@ -77,5 +77,7 @@ def _typed(name: str, value: Any, kind: str) -> Any:
     if isinstance(value, str) and "float" in kind:
         return parse_quantity(value, name)
     if isinstance(value, str) and "Literal" in kind:
+        if value.strip().isdecimal() and len(value) < 10:
+            return int(value)
         return "-".join(value.lower().replace("_", " ").split())
     return value

@@ -22,6 +22,7 @@ _HEADERS = {
 }
 _PERIOD_MS = 250
 _NEW_RUN_MS = 3_600_000  # a silence this long separates two experiments
+_EARLIEST_MS = 10**11  # 1973, and later than any date counted in seconds
 _MAX_ROWS = 2_000_000  # in a file
 
 
@@ -77,6 +78,8 @@ def _report(table: Table, row: Row) -> tuple[float, UeReport]:
     if "e" in row.cells["IMSI"].lower() + row.cells["Timestamp"].lower():
         raise InputError(f"{table.where(row, 'Timestamp or IMSI')}: a spreadsheet has rounded it")
     time_ms, imsi, sinr_db, cqi, uplink_mbps, downlink_mbps = values
+    if time_ms < _EARLIEST_MS:
+        raise InputError(f"{table.where(row, 'Timestamp')}: must be milliseconds since 1970")
     return time_ms, UeReport(
         id=int(imsi),
         uplink_sinr_db=sinr_db or None,  # the logs have 0 for "not measured"

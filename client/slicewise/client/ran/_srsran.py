@@ -4,10 +4,10 @@ Up to srsRAN 25.04 a message has `ue_list[].ue_container`; later it has `cells[]
 """
 
 import json
-import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
@@ -16,6 +16,7 @@ from slicewise.client.files._text import FilePath, read_lines
 from slicewise.client.ran._reports import Snapshot, UeReport
 
 _NO_SNR_DB = -99.9  # the gNB clamps to this, so it is no measurement
+_LATEST_S = 10**11  # earlier than any date counted in milliseconds
 
 
 def parse_srsran(message: str, received_s: float | None = None) -> list[Snapshot]:
@@ -33,11 +34,11 @@ def parse_srsran(message: str, received_s: float | None = None) -> list[Snapshot
                 report = _report(ue)
                 by_cell[str(ue.get("pci", cell.get("pci", "")))][report.id] = report
         stamp = next((cell["timestamp"] for cell in cells if "timestamp" in cell), received_s)
-        time_s = time.time() if stamp is None or not by_cell else _seconds(stamp)
     except json.JSONDecodeError:
         raise InputError("not valid JSON") from None
     except (AttributeError, KeyError, TypeError, ValueError, OverflowError, RecursionError):
         raise InputError("a UE without an rnti, or a value of the wrong type") from None
+    time_s = time.time() if stamp is None or not by_cell else _seconds(stamp)
     return [Snapshot(time_s, pci, list(ues.values())) for pci, ues in by_cell.items()]
 
 
@@ -74,9 +75,10 @@ def _report(ue: dict[str, Any]) -> UeReport:
 
 
 def _seconds(stamp: Any) -> float:
-    if isinstance(stamp, str) and ":" in stamp:
-        moment = datetime.fromisoformat(stamp)
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    if not 0 <= float(stamp) < math.inf:
-        raise ValueError
-    return float(stamp)
+    with suppress(TypeError, ValueError, OverflowError):
+        if isinstance(stamp, str) and ":" in stamp:
+            moment = datetime.fromisoformat(stamp)
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        if 0 <= float(stamp) < _LATEST_S:
+            return float(stamp)
+    raise InputError("a timestamp that is neither ISO 8601 nor seconds since 1970")
