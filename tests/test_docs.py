@@ -30,7 +30,7 @@ def run(server, tmp_path):
     return run_block
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
 def test_the_examples_run(run, page):
     for language, code in examples(page):
         assert code.startswith("buf ") or run(language, code)
