@@ -80,9 +80,9 @@ def _textbook():
 
 def _budgets():
     # Strongly correlated real needs are too hard to finish. One slice of them would reach the cap
-    # on memory within 100 ms, so there are four.
-    for budget_s, count in ((0.001, 1000), (0.01, 300), (0.1, 100)):
-        decisions = [_admit("strong", 400, False, seed, budget_s, 4) for seed in range(count)]
+    # on memory before a long budget ends, so there are several.
+    for budget_s, slices, count in ((0.001, 4, 1000), (0.01, 4, 300), (0.1, 32, 150)):
+        decisions = [_admit("strong", 400, False, seed, budget_s, slices) for seed in range(count)]
         times = [decision.solve_time_s for decision in decisions if decision.budget_exhausted]
         what = f"{len(times)} searches cut by the budget"
         report(f"{what}, median", np.median(times), budget_s, at_most=1.15)

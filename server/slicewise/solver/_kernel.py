@@ -28,6 +28,8 @@ NO_REPEAT = -1
 # The share of the budget that searching may reach; the rest covers freeing its memory.
 _SEARCH_SHARE = 0.95
 
+_LARGEST_SOLVE_BYTES = 24 * 2**20  # at the most UEs, without an exact search
+
 Plain: TypeAlias = tuple[Any, ...]  # a named tuple's values: Numba takes these in much faster
 Kernel = Callable[[Ints, Floats, Floats, Plain, Plain, Bytes, Plain], tuple[int, Summary]]
 
@@ -37,6 +39,7 @@ _BYTES, _TABLE = numba.uint8[::1], numba.float64[:, ::1]
 @cache
 def load_kernel() -> Kernel:
     """Loads or compiles it. What is returned skips Numba's check of its arguments' types."""
+    _keep_freed_memory()
     band, rules = (
         numba.typeof(tuple(kind() for kind in fields.__annotations__.values()))
         for fields in (Band, Rules)
@@ -100,6 +103,14 @@ def _find_repeat(sorted_ids: Ints, rows: Ints) -> int:
         if sorted_ids[place] == sorted_ids[place - 1]:
             return int(rows[place])
     return NO_REPEAT
+
+
+def _keep_freed_memory() -> None:
+    """Has glibc keep one solve's memory for the next, which would otherwise fault it in again.
+
+    It keeps up to twice the largest block that it has seen freed. This one is never touched.
+    """
+    np.empty(_LARGEST_SOLVE_BYTES, np.uint8)
 
 
 def _source_digest() -> str:
