@@ -154,3 +154,20 @@ def test_calls_take_turns_and_survive_a_frozen_and_then_a_restarted_server(conne
     finally:
         starter.join()
         revived[0].stop()
+
+
+@pytest.mark.parametrize("bits", [1, 7, 8, 14, 15, 31, 32, 50, 63])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_whole_numbers_of_any_size_reach_the_message(bits, sign):
+    ids, indices = [0, sign * (2**bits - 1), 1], [1, 0, sign * (2 ** min(bits, 31) - 1)]
+    sent = Request(Ues(id=ids, slice_index=indices, spectral_efficiency=[1] * 3)).to_proto().ues
+    assert (list(sent.id), list(sent.slice_index)) == (ids, indices)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("id", 2**63), ("slice_index", 2**31), ("slice_index", -(2**31) - 1)]
+)
+def test_a_whole_number_that_would_wrap_is_refused(name, value):
+    columns = {"id": [1], "slice_index": [0], "spectral_efficiency": [1], name: [value]}
+    with pytest.raises(InvalidRequestError, match=f"ues.{name}: has a value that does not fit"):
+        Request(Ues(**columns)).to_proto()

@@ -89,9 +89,23 @@ def _doubles(_: str, number: int, values: NDArray[Any]) -> bytes:
 def _integers(name: str, number: int, values: NDArray[Any]) -> bytes:
     if values.dtype.kind not in "iub":
         raise ValueError(f"must hold whole numbers of at most 64 bits, not {values.dtype}")
-    if values.astype(np.uint64).max() < 0x80:  # each is its own varint
-        return framed(number, values.astype(np.uint8).tobytes())
-    return pb.Ues(**{name: values.tolist()}).SerializeToString()
+    unsigned = values.astype(np.uint64)
+    used_bits, bits = int(unsigned.max()).bit_length(), 64 if name == "id" else 32
+    if used_bits >= bits and max(int(values.max()), ~int(values.min())).bit_length() >= bits:
+        raise ValueError(f"has a value that does not fit a signed {bits}-bit integer")
+    return framed(number, _varints(unsigned, used_bits))
+
+
+def _varints(values: NDArray[np.uint64], bits: int) -> bytes:
+    """Seven bits a byte, each value padded to the longest, as protobuf's parsers allow."""
+    if bits <= 7:
+        return values.astype(np.uint8).tobytes()
+    digits = np.empty((len(values), -(-bits // 7)), np.uint8)
+    for place in range(digits.shape[1]):
+        digits[:, place] = values >> 7 * place
+    digits |= 0x80
+    digits[:, -1] &= 0x7F
+    return digits.tobytes()
 
 
 _COLUMNS = [
