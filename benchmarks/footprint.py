@@ -1,6 +1,7 @@
 """The server's time to healthy and its resident memory, with and without compiled code cached."""
 
 import tempfile
+from contextlib import ExitStack
 from time import perf_counter
 
 from benchmarks.common import report, requests
@@ -20,3 +21,14 @@ def run():
                     client.allocate(request)
                 aim = {"peer": 300e6, "at_most": 1} if start == "cached" else {}
                 report(f"resident memory, {start}", server.resident_bytes(), unit="B", **aim)
+    _after_the_largest_requests()
+
+
+def _after_the_largest_requests():
+    (largest,) = requests(100_000, 1)
+    with Server() as server, Client(server.address) as client, ExitStack() as streams:
+        for _ in range(64):
+            streams.enter_context(client.stream()).allocate(largest)
+        report(
+            "the same, 64 open streams after 100,000 UEs each", server.resident_bytes(), unit="B"
+        )

@@ -81,11 +81,11 @@ def _small(server):
         report("the same, 99th percentile", *tails, at_most=2)
         report("client library vs bare stub", np.median(whole), np.median(stub), at_most=1.3)
         report("unary call vs stream, through the library", np.median(unary), np.median(whole))
-        handling_s = server.metric("slicewise_handling_seconds_sum")
-        report(
-            "mean handling in the server",
-            handling_s / server.metric("slicewise_handling_seconds_count"),
-        )
+        for part in ("handling", "solve"):
+            total, count = (
+                server.metric(f"slicewise_{part}_seconds_{n}") for n in ("sum", "count")
+            )
+            report(f"mean {part} time in the server's metrics", total / count)
         _reported_solve_time(ours, messages)
         _throughput(server.address, echo_address, messages)
 

@@ -16,7 +16,7 @@ COPY --from=build /opt/slicewise/venv /opt/slicewise/venv
 # Numba reads a cache only from a folder that it could write to.
 COPY --from=build --chown=10001:10001 /opt/slicewise/cache /opt/slicewise/cache
 ENV NUMBA_CACHE_DIR=/opt/slicewise/cache NUMBA_CPU_NAME=generic
-ENV PATH=/opt/slicewise/venv/bin:$PATH MALLOC_ARENA_MAX=4
+ENV PATH=/opt/slicewise/venv/bin:$PATH
 USER 10001:10001
 EXPOSE 50051 9464
 HEALTHCHECK --interval=10s --timeout=5s --start-period=20s CMD ["slicewise", "health"]

@@ -52,9 +52,10 @@ def scheduler_handler(gate: Gate, metrics: Metrics) -> grpc.GenericRpcHandler:
         call = _Call(_STREAM, context, gate, metrics)
         try:
             with gate.calls:
-                for message in messages:
+                # With map, an idle stream holds no name for its last message.
+                for reply in map(call.reply, messages):
                     try:
-                        yield call.reply(message)
+                        yield reply
                     finally:  # after the reply has left, so that the caller does not wait for it
                         call.count()
         except Refusal as refusal:
