@@ -42,7 +42,7 @@ bench: $(VENV)/.test ## Measure speed and memory beside their peers
 soak: $(VENV)/.test ## Watch the server's memory over 200,000 decisions
 	$(BIN)/python -m benchmarks soak
 
-reproduce: $(VENV)/.run ## Write the paper's figures and claims to results/
+reproduce: $(VENV)/.test ## Write the paper's figures and claims to results/
 	@$(BIN)/slicewise reproduce
 
 stack: $(VENV)/.dev ## Run the Compose demo, less Grafana, as local processes
