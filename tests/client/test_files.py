@@ -130,7 +130,7 @@ def test_json_takes_any_spelling_and_a_bare_nan(write):
         ('{"ues": {"min_rate": []}}', "unknown key 'ues.min_rate'; did you mean min_rate_bps?"),
         ('{"cell_id": "a", "cellId": "b"}', "cell_id is given twice"),
         ('{"allocation": "best"}', "expected one of ALLOCATION_ITERATIVE"),
-        ('{"bandwidth_hz": 1,}', "column 20: not valid JSON"),
+        ('{"bandwidth_hz": 1 2}', "column 20: not valid JSON"),
         ("[1]", "must be a JSON object"),
         ('{"ues": {"id": [1.5]}}', "id"),
         ('{"ues": {"weight": [{}]}}', "weight"),

@@ -62,6 +62,26 @@ def test_the_checker_catches_each_broken_guarantee(broken, outcome, band_hz):
         check_guarantees(columns, cell, decision)
 
 
+@pytest.mark.parametrize(
+    ("broken", "was_admitted", "outcome", "rate_bps"),
+    [
+        ("priority", [0, 0, 0], [4, 4, 1], [0, 0, 10]),
+        ("incumbents first", [1, 0, 0], [5, 1, 4], [0, 10, 0]),
+        ("outcomes", [0, 0, 0], [1, 6, 4], [10, 0, 0]),
+        ("rates", [0, 0, 0], [1, 4, 4], [11, 0, 0]),
+    ],
+)
+def test_the_checker_catches_a_wrong_order_or_account(broken, was_admitted, outcome, rate_bps):
+    columns = {"id": [0, 1, 2], "slice_index": [0, 0, 1], "was_admitted": was_admitted}
+    columns |= {"spectral_efficiency": [1] * 3, "min_rate_bps": [6] * 3}
+    cell = Cell(bandwidth_hz=10)
+    decision = solve(Ues(**columns), cell)
+    decision.outcome[:], decision.rate_bps[:] = outcome, rate_bps
+    decision.bandwidth_hz[:] = 10 * decision.admitted
+    with pytest.raises(AssertionError, match=broken):
+        check_guarantees(columns, cell, decision)
+
+
 def test_extreme_values_give_finite_grants_within_the_band():
     rng = np.random.default_rng(0)
     extremes = [0, 5e-324, 1e-300, 1e-30, 1e-9, 1, 3, 1e9, 1e30]

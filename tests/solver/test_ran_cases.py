@@ -102,3 +102,29 @@ def test_an_incumbent_goes_before_a_better_newcomer_and_needs_no_headroom(decide
     ues = {"slice_index": [0, 0], "weight": [1, 9], "min_rate_bps": [49 * PRB] * 2, "headroom": 5}
     assert decide([Slice("a")], was_admitted=[1, 0], **ues).admitted.tolist() == [True, False]
     assert decide([Slice("a")], **ues).admitted.tolist() == [False, False]
+
+
+def test_a_later_slices_headroom_evicts_no_incumbent(decide):
+    decision = decide(
+        [Slice("a"), Slice("b", min_percent=30)],
+        prbs=100,
+        headroom=5,
+        slice_index=[0, 0, 1],
+        min_rate_bps=np.array([88, 5, 10]) * PRB,
+        max_rate_bps=[0, 0, 10 * PRB],
+        was_admitted=[1, 0, 0],
+    )
+    assert decision.admitted.tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize("rivals_slice", [0, 2])
+def test_a_minimum_that_is_not_used_is_lent_in_order_of_priority(decide, rivals_slice):
+    decision = decide(
+        [Slice("a"), Slice("b", 20, min_percent=40), Slice("c")],
+        prbs=100,
+        slice_index=[0, 1, 1, 1, rivals_slice],
+        min_rate_bps=np.array([70, 15, 15, 15, 50]) * PRB,
+        max_rate_bps=np.array([0, 15, 15, 15, 0]) * PRB,
+        was_admitted=[1, 0, 0, 0, 0],
+    )
+    assert decision.admitted.tolist() == [True, True, False, False, False]

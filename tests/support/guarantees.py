@@ -1,4 +1,4 @@
-"""G1 to G6 as scheduler.proto words them, and random problems to hold them over."""
+"""G1 to G6 and the order of admission as scheduler.proto words them, and random problems."""
 
 import math
 from typing import NamedTuple
@@ -18,54 +18,110 @@ class _Shares(NamedTuple):
         return max(needs, self.dedicated, min(self.minimum, uses))
 
 
+class _Asked:
+    """Valid UEs and their cell, in units, worked out without the solver."""
+
+    def __init__(self, columns, cell):
+        def column(name):
+            return np.asarray(columns.get(name, np.zeros(len(columns["id"]))), float)
+
+        self.grid = grid = cell.grid
+        self.unit_hz = 12 * grid.subcarrier_spacing_hz / grid.slot_count if grid else 1
+        self.band = grid.prb_count * grid.slot_count if grid else cell.bandwidth_hz
+        self.slack = 1e-11 * self.band  # each slice is forgiven 1e-12
+        down = (lambda units: math.floor(units * (1 + 1e-12))) if grid else float
+        up = (lambda units: np.ceil(units * (1 - 1e-12))) if grid else np.asarray
+        self.shares = [_Shares(*(down(self.band * p / 100) for p in s[1:])) for s in cell.slices]
+        self.members = [column("slice_index") == index for index in range(len(cell.slices))]
+        self.incumbent = column("was_admitted") > 0
+        self.efficiency = efficiency = column("spectral_efficiency")
+        self.cap_bps = np.where(column("max_rate_bps") > 0, column("max_rate_bps"), np.inf)
+        delay_s, share = column("max_delay_s"), column("delay_reliability")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            means = np.where(share > 0, np.log(1 / (1 - share)), 1)
+            delay_bps = (
+                8 * column("packet_size_bytes") * (column("arrival_rate_pps") + means / delay_s)
+            )
+            self.rate_bps = np.maximum(column("min_rate_bps"), np.where(delay_s > 0, delay_bps, 0))
+            self.need = np.where(
+                efficiency > 0, up(self.rate_bps / efficiency / self.unit_hz), np.inf
+            )
+            self.use = up(self.cap_bps / efficiency / self.unit_hz)
+
+    def by_slice(self, values, chosen):
+        return [values[member & chosen].sum() for member in self.members]
+
+
 def check_guarantees(columns, cell, decision, headroom_percent=0):
-    grid, count = cell.grid, len(columns["id"])
-    unit_hz = 12 * grid.subcarrier_spacing_hz / grid.slot_count if grid else 1
-    band = grid.prb_count * grid.slot_count if grid else cell.bandwidth_hz
-    slack, headroom = 1e-9 * band, band * headroom_percent / 100
-    down = (lambda units: math.floor(units + 1e-9)) if grid else float
-    up = (lambda units: np.ceil(units - 1e-9)) if grid else np.asarray
+    asked = _Asked(columns, cell)
+    _check_grants(asked, decision)
+    _check_rejections(asked, decision, asked.band * headroom_percent / 100)
+    _check_explanations(asked, decision)
 
-    def column(name):
-        return np.asarray(columns.get(name, np.zeros(count)), float)
 
-    efficiency, cap = column("spectral_efficiency"), column("max_rate_bps")
-    with np.errstate(divide="ignore", invalid="ignore"):
-        need = np.where(efficiency > 0, up(column("min_rate_bps") / efficiency / unit_hz), np.inf)
-        use = np.where(cap > 0, up(cap / efficiency / unit_hz), np.inf)
-    admitted = decision.outcome == Outcome.ADMITTED
-    grant = decision.bandwidth_hz / unit_hz
-    if grid and count:
+def _check_grants(asked, decision):
+    admitted, grant = decision.admitted, decision.bandwidth_hz / asked.unit_hz
+    band, slack = asked.band, asked.slack
+    if asked.grid and len(grant):
         assert np.allclose(decision.prb_slots, grant, rtol=0, atol=1e-6), "whole units"
+    assert (grant >= asked.need - slack)[admitted].all() and not grant[~admitted].any(), "G1"
+    assert (grant <= asked.use + slack)[admitted].all(), "G3"
 
-    assert (grant[admitted] >= need[admitted] - slack).all(), "G1"
-    assert (decision.rate_bps[admitted] >= column("min_rate_bps")[admitted]).all(), "G1"
-    assert not grant[~admitted].any(), "G1"
-    assert (grant[admitted] <= use[admitted] + slack).all(), "G3"
-
-    shares = [_Shares(*(down(band * percent / 100) for percent in s[1:])) for s in cell.slices]
-    members = [column("slice_index") == index for index in range(len(shares))]
-    needs, uses, grants = ([x[m & admitted].sum() for m in members] for x in (need, use, grant))
-    claims = sum(s.claim(n, u) for s, n, u in zip(shares, needs, uses, strict=True))
-    taken = sum(max(g, s.dedicated) for s, g in zip(shares, grants, strict=True))
+    totals = [asked.by_slice(x, admitted) for x in (asked.need, asked.use, grant)]
+    slices = list(zip(asked.shares, *totals, strict=True))
+    taken = sum(max(grants, s.dedicated) for s, *_, grants in slices)
+    claims = sum(s.claim(needs, uses) for s, needs, uses, _ in slices)
     assert claims <= band + slack and taken <= band + slack, "G2"
+    for s, needs, uses, grants in slices:
+        assert needs <= s.limit + slack, "G2"
+        assert grants <= s.maximum + slack, "G3"
+        assert grants >= min(s.minimum, uses) - slack, "G4"
+        if grants < min(s.maximum, uses) - slack:
+            assert taken >= band - slack and grants >= s.dedicated - slack, "G6"
 
-    for s, member, its_needs, its_uses, its_grants in zip(
-        shares, members, needs, uses, grants, strict=True
-    ):
-        assert its_needs <= s.limit + slack, "G2"
-        assert its_grants <= s.maximum + slack, "G3"
-        assert its_grants >= min(s.minimum, its_uses) - slack, "G4"
-        if its_grants < min(s.maximum, its_uses) - slack:
-            assert taken >= band - slack and its_grants >= s.dedicated - slack, "G6"
-        for ue in np.flatnonzero(member & ~admitted & (decision.outcome != Outcome.INVALID)):
-            excuse = 0 if column("was_admitted")[ue] else headroom
-            more = its_needs + need[ue] + excuse
-            if more > min(s.limit, s.maximum) + (0 if grid else -slack):
-                continue
-            assert more > s.minimum - (0 if grid else slack), "G4"
-            others = claims - s.claim(its_needs, its_uses)
-            assert others + s.claim(more, its_uses + use[ue]) > band - (0 if grid else slack), "G5"
+
+def _check_rejections(asked, decision, headroom):
+    admitted, slack = decision.admitted, 0 if asked.grid else asked.slack
+    needs, uses = (asked.by_slice(x, admitted) for x in (asked.need, asked.use))
+    incumbents_needs = asked.by_slice(asked.need, admitted & asked.incumbent)
+    claims = [s.claim(n, u) for s, n, u in zip(asked.shares, needs, uses, strict=True)]
+    own = [min(s.minimum, claim) for s, claim in zip(asked.shares, claims, strict=True)]
+    for at, s in enumerate(asked.shares):
+        limit = min(s.limit, s.maximum) - slack
+        room = asked.band - slack - (sum(claims) - claims[at])
+        room_by_priority = asked.band - slack - sum(claims[:at]) - sum(own[at + 1 :])
+        # A later slice may have been held back up to the headroom more than it came to claim.
+        later = zip(asked.shares[at + 1 :], claims[at + 1 :], strict=True)
+        unused = sum(
+            headroom for its, claim in later if its.minimum - headroom < claim < its.minimum
+        )
+        for ue in np.flatnonzero(asked.members[at] & ~admitted):
+            more = needs[at] + asked.need[ue] + (0 if asked.incumbent[ue] else headroom)
+            if more <= limit:
+                assert more > s.minimum - slack, "G4"
+                assert more > room, "G5"
+                assert more > room_by_priority - unused or decision.budget_exhausted, "priority"
+            if asked.incumbent[ue] and not decision.budget_exhausted:
+                assert incumbents_needs[at] + asked.need[ue] > min(limit, room - unused), (
+                    "incumbents first"
+                )
+
+
+def _check_explanations(asked, decision):
+    admitted = decision.admitted
+    limits = sum(
+        min(s.limit, s.maximum) * m for s, m in zip(asked.shares, asked.members, strict=True)
+    )
+    reasons = {
+        Outcome.ADMITTED: admitted,
+        Outcome.NO_CHANNEL: asked.efficiency == 0,
+        Outcome.TOO_LARGE: asked.need > limits * (1 + 1e-12),
+        Outcome.PREEMPTED: asked.incumbent,
+    }
+    expected = np.select(list(reasons.values()), list(reasons), Outcome.NO_ROOM)
+    assert (decision.outcome == expected).all(), "outcomes"
+    rates_bps = np.minimum(decision.bandwidth_hz * asked.efficiency, asked.cap_bps)
+    assert np.allclose(decision.rate_bps, rates_bps, rtol=1e-9, atol=0), "rates"
 
 
 def random_problem(rng):
@@ -100,4 +156,10 @@ def random_problem(rng):
         "max_rate_bps": capped * (rates + drawn(0, demand_bps) * rng.choice([0, 0.2, 3], count)),
         "was_admitted": rng.random(count) < rng.choice([0, 0.5]),
     }
+    if rng.random() < 0.3:  # delay bounds, which need up to the UE's minimum rate if it has a cap
+        most_bps = np.where(capped, rates, drawn(0, demand_bps))
+        columns["max_delay_s"] = 0.01 * (most_bps > 0)
+        columns["arrival_rate_pps"] = drawn(1, 100)
+        columns["delay_reliability"] = rng.choice([0, 0.99], count)
+        columns["packet_size_bytes"] = most_bps / 8 / 600
     return columns, cell

@@ -608,8 +608,8 @@ class SliceGrant(_message.Message):
     optimality_gap: _builtins.float
     """For exact admission: no set of its UEs that fits the room it was offered is worth more than
     the admitted set's value / (1 - gap). 0 is proven optimal. The room is what earlier slices
-    left, less what was held back for the minimum shares of later ones. UEs with `was_admitted`
-    and newcomers are solved in turn, and the larger gap is given.
+    left, less what later ones claim within their minimum shares, and at least its own minimum.
+    UEs with `was_admitted` and newcomers are solved in turn, and the larger gap is given.
     """
     def __init__(
         self,
@@ -729,7 +729,7 @@ class Error(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     CELL_ID_FIELD_NUMBER: _builtins.int
     code: _builtins.int
-    """A gRPC status code: 3 is INVALID_ARGUMENT and 8 is RESOURCE_EXHAUSTED."""
+    """A gRPC status code: 3 is INVALID_ARGUMENT and 8 is RESOURCE_EXHAUSTED. 13, INTERNAL, is a bug."""
     message: _builtins.str
     """The cause, in words."""
     field: _builtins.str

@@ -66,7 +66,7 @@ class SchedulerServiceStub:
     """One decision. The call's deadline shortens the latency budget."""
     StreamAllocate: _grpc.StreamStreamMultiCallable[_scheduler_pb2.StreamAllocateRequest, _scheduler_pb2.StreamAllocateResponse]
     """One reply per message, in order. A refused request gets an `error` reply and the stream goes
-    on. A deadline covers the whole stream, not a message.
+    on; only a message over 16 MiB ends it. A deadline covers the whole stream, not a message.
     """
 
 @_typing.type_check_only
@@ -87,7 +87,7 @@ class SchedulerServiceAsyncStub(SchedulerServiceStub):
     """One decision. The call's deadline shortens the latency budget."""
     StreamAllocate: _aio.StreamStreamMultiCallable[_scheduler_pb2.StreamAllocateRequest, _scheduler_pb2.StreamAllocateResponse]  # type: ignore[assignment]
     """One reply per message, in order. A refused request gets an `error` reply and the stream goes
-    on. A deadline covers the whole stream, not a message.
+    on; only a message over 16 MiB ends it. A deadline covers the whole stream, not a message.
     """
 
 class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -117,7 +117,7 @@ class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_scheduler_pb2.StreamAllocateResponse], _abc.AsyncIterator[_scheduler_pb2.StreamAllocateResponse]]:
         """One reply per message, in order. A refused request gets an `error` reply and the stream goes
-        on. A deadline covers the whole stream, not a message.
+        on; only a message over 16 MiB ends it. A deadline covers the whole stream, not a message.
         """
 
 def add_SchedulerServiceServicer_to_server(servicer: SchedulerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -1,8 +1,6 @@
 """Who gets in: slice by slice in priority order, within the slices' shares.
 
-A slice is offered the band less every other slice's claim. Until its turn comes, a slice claims as
-much of its minimum as its UEs could use. A second round offers what such a slice left unused.
-Without shares and with the greedy rule, this is the paper's Algorithm 1.
+Without minimum shares there is one round, which with the greedy rule is the paper's Algorithm 1.
 """
 
 import numpy as np
@@ -12,37 +10,65 @@ from slicewise.solver._knapsack import ITEM, improve
 from slicewise.solver._policy import Admission
 from slicewise.solver._state import FINISHED, ROUNDING, Band, Record, Records, Rules
 
+# Each slice admits within its own minimum, which shows how much of it must be held back.
+_WITHIN_MINIMUMS = 0
+# Each slice that is left at least its minimum starts again, in the band less the others' claims.
+_BY_PRIORITY = 1
+# With headroom or a search cut short, a slice can then claim less than was held back for it.
+# The greedy rule fills that.
+_LEFTOVERS = 2
+
 
 @compiled
 def admit(ues: Records, slices: Records, band: Band, rules: Rules, deadline: Deadline) -> int:
     """Sets `admitted` on the UEs and the totals on the slices. Returns why a search ended."""
-    claims = 0.0
-    waiting = 0
+    has_minimums = False
     for slice_ in slices:
-        slice_.claim = _held_back(ues, slice_, rules.headroom * band.units)
+        has_minimums |= slice_.minimum > 0
+    ending = FINISHED
+    for round_ in (_WITHIN_MINIMUMS, _BY_PRIORITY, _LEFTOVERS):
+        if has_minimums or round_ == _BY_PRIORITY:
+            ends_s = (now_s() + deadline.at_s) / 2 if round_ == _WITHIN_MINIMUMS else deadline.at_s
+            ending |= _go_round(round_, ues, slices, band, rules, Deadline(ends_s, deadline.stop))
+    return ending
+
+
+@compiled
+def _go_round(
+    round_: int, ues: Records, slices: Records, band: Band, rules: Rules, deadline: Deadline
+) -> int:
+    claims, waiting = 0.0, 0
+    for slice_ in slices:
         claims += slice_.claim
         waiting += slice_.newcomers > slice_.start
         waiting += slice_.end > slice_.newcomers
     # Each queue is sure of half an equal share of the time, however hard those before it are.
     reserve_s = max(0.0, deadline.at_s - now_s()) / (2 * max(waiting, 1))
+    searches = round_ != _LEFTOVERS and rules.admission != Admission.GREEDY
 
-    ending, held_back = FINISHED, claims > 0
-    for round_ in range(2 if held_back else 1):
-        for slice_ in slices:
-            others = claims - slice_.claim
-            room = max(band.units - others, slice_.claim) + ROUNDING * band.units
-            for newcomers in (False, True):
-                start = slice_.newcomers if newcomers else slice_.start
-                queue = ues[start : slice_.end if newcomers else slice_.newcomers]
-                headroom = rules.headroom if newcomers else 0.0
-                capacity = min(room - headroom * band.units, slice_limit(slice_) * (1 - headroom))
-                if round_ == 0 and rules.admission != Admission.GREEDY and len(queue):
-                    waiting -= 1
-                    own = Deadline(deadline.at_s - waiting * reserve_s, deadline.stop)
-                    ending |= _take_best(queue, slice_, capacity, rules, own)
-                _take_in_order(queue, slice_, capacity, room)
-            slice_.claim = max(slice_.needs, slice_.dedicated, min(slice_.minimum, slice_.uses))
-            claims = others + slice_.claim
+    ending = FINISHED
+    for slice_ in slices:
+        others = claims - slice_.claim
+        room = (
+            slice_.minimum if round_ == _WITHIN_MINIMUMS else max(band.units - others, slice_.claim)
+        )
+        room += ROUNDING * band.units
+        if room < slice_.minimum:
+            continue
+        if round_ == _BY_PRIORITY and slice_.admitted:
+            _release(ues, slice_)
+        for newcomers in (False, True):
+            start = slice_.newcomers if newcomers else slice_.start
+            queue = ues[start : slice_.end if newcomers else slice_.newcomers]
+            headroom = rules.headroom if newcomers else 0.0
+            capacity = min(room - headroom * band.units, slice_limit(slice_) * (1 - headroom))
+            if searches and len(queue):
+                waiting -= 1
+                own = Deadline(deadline.at_s - waiting * reserve_s, deadline.stop)
+                ending |= _take_best(queue, slice_, capacity, rules, own)
+            _take_in_order(queue, slice_, capacity)
+        slice_.claim = max(slice_.needs, slice_.dedicated, min(slice_.minimum, slice_.uses))
+        claims = others + slice_.claim
     return ending
 
 
@@ -53,24 +79,18 @@ def slice_limit(slice_: Record) -> float:
 
 
 @compiled
-def _held_back(ues: Records, slice_: Record, headroom: float) -> float:
-    """The most of its minimum that a slice could come to claim."""
-    usable = 0.0
-    if slice_.minimum > 0:
-        for ue in ues[slice_.start : slice_.end]:
-            if ue.need <= slice_limit(slice_):
-                usable += ue.use
-    if usable > 0 and slice_.end > slice_.newcomers:
-        usable += headroom
-    return float(max(slice_.dedicated, min(slice_.minimum, usable)))
+def _release(ues: Records, slice_: Record) -> None:
+    for ue in ues[slice_.start : slice_.end]:
+        ue.admitted = False
+    slice_.admitted = 0
+    slice_.needs = slice_.uses = slice_.gap = 0.0
 
 
 @compiled
-def _take_in_order(queue: Records, slice_: Record, capacity: float, room: float) -> None:
+def _take_in_order(queue: Records, slice_: Record, capacity: float) -> None:
     """The greedy rule: every UE that still fits, going on past those that do not."""
     for ue in queue:
-        need_fits = ue.need == 0 or slice_.needs + ue.need <= capacity
-        if need_fits and not ue.admitted and min(slice_.minimum, slice_.uses + ue.use) <= room:
+        if not ue.admitted and (ue.need == 0 or slice_.needs + ue.need <= capacity):
             take(ue, slice_)
 
 
