@@ -64,6 +64,22 @@ def test_a_message_over_16_mib_is_refused(server):
     assert caught.value.code() == grpc.StatusCode.RESOURCE_EXHAUSTED
 
 
+@pytest.mark.parametrize(
+    ("message", "reason"),
+    [
+        (framed(5, b"") * 2**22, "slices: there are more than the limit of 256"),
+        (framed(1, b"") * 2**22, "request: has more than the limit of 1,024 fields"),
+        (b"\xff" * 2**20, "the message is not valid protobuf"),
+    ],
+    ids=["slices", "fields", "noise"],
+)
+def test_a_large_message_is_screened_before_it_is_parsed(server, message, reason):
+    with stub_for(server) as stub:
+        assert stub.channel.unary_unary(UNARY).future(message).details() == reason
+        (reply,) = stub.channel.stream_stream(STREAM)(iter([framed(1, message)]))
+    assert pb.StreamAllocateResponse.FromString(reply).error.message == reason
+
+
 def test_unpacked_split_and_unknown_fields_read_like_packed_ones(server):
     efficiency = b"\x19" + struct.pack("<d", 2) + framed(3, struct.pack("<d", 4))
     ues = (

@@ -24,7 +24,7 @@ def small():
         yield running
 
 
-def test_a_call_beyond_the_limit_is_refused_while_health_answers(small):
+def test_a_call_beyond_the_limit_is_refused_while_health_answers(small, server):
     with stub_for(small) as stub, Client(small.address) as client:
         streams = [OpenStream(stub) for _ in range(4)]
         assert all(stream.ask(simple()).HasField("response") for stream in streams)
@@ -32,6 +32,8 @@ def test_a_call_beyond_the_limit_is_refused_while_health_answers(small):
             with pytest.raises(OverloadedError, match="limit of 4 open calls"):
                 caller.allocate(simple())
         assert health(stub) == "SERVING"
+        with Client([small.address, server.address]) as either:
+            assert all(each.allocate(simple()).admitted.all() for each in (either, either.stream()))
         streams[0].replies.cancel()
         wait_until(lambda: small.metric("slicewise_open_calls") == 3)
         assert client.allocate(simple()).admitted.all()

@@ -4,6 +4,7 @@ import re
 import numpy as np
 import pytest
 
+from slicewise import client
 from slicewise.solver import (
     Cell,
     Grid,
@@ -90,6 +91,9 @@ def sliced(*slices):
         ("slices[1].name", lambda: sliced(Slice("a"), Slice("a"))),
         ("slices[0].dedicated_percent", lambda: sliced(Slice("a", dedicated_percent=1))),
         ("slices[0].min_percent", lambda: sliced(Slice("a", min_percent=9, max_percent=8))),
+        ("slices[0]", lambda: sliced(client.Slice("a"))),
+        ("grid", lambda: Cell(grid=client.Grid(15_000, 1))),
+        ("ues", lambda: solve([], Cell(bandwidth_hz=1))),
         ("admission", lambda: Policy(admission=9)),
         ("latency_budget_s", lambda: Policy(latency_budget_s=10.1)),
         ("iterative.patience", lambda: Policy(iterative=IterativeSettings(patience=0))),

@@ -1,4 +1,4 @@
-"""What both ends need to meet: addresses and certificate files."""
+"""What both ends need to meet: addresses, timing and certificate files."""
 
 import ssl
 from pathlib import Path
@@ -8,6 +8,9 @@ DEFAULT_ADDRESS = "127.0.0.1:50051"
 
 # Clients ping this often, and servers allow twice that.
 PING_INTERVAL_MS = 1000
+
+# The share of a request's remaining time that its solve may take; the rest is for the way back.
+DEADLINE_SHARE = 0.8
 
 
 def split_address(address: str) -> tuple[str, int]:

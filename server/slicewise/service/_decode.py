@@ -14,7 +14,7 @@ from slicewise.solver import (
     Slice,
     Ues,
 )
-from slicewise.solver._checks import MAX_SLICES, check_name, check_size
+from slicewise.solver._checks import MAX_SLICES, MAX_UES, check_name, check_size
 from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1._wire import fields_set, unframed
 
@@ -27,6 +27,7 @@ def decode(request: pb.AllocateRequest) -> tuple[Ues, Cell, Policy]:
     check_name("request_id", request.request_id)
     check_name("cell_id", request.cell_id)
     check_size("slices", len(request.slices), MAX_SLICES, "slices")
+    check_size("ues.id", len(request.ues.id), MAX_UES, "UEs")
     request.DiscardUnknownFields()
     ues = _ues(request.ues)
     request.ClearField("ues")

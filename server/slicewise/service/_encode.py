@@ -29,7 +29,8 @@ def encode(request_id: str, cell_id: str, decision: Decision) -> bytes:
         )
         if gap is not None:
             out.optimality_gap = gap
-            response.optimality_gap = max(response.optimality_gap, gap)
+    if (gap := decision.optimality_gap) is not None:
+        response.optimality_gap = gap
     for warning in decision.warnings:
         response.warnings.append(warning)
     for invalid in decision.invalid_ues:

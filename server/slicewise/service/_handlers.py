@@ -19,9 +19,11 @@ from slicewise.service._encode import encode
 from slicewise.service._gate import Gate, Refusal
 from slicewise.service._logs import log
 from slicewise.service._metrics import Metrics
+from slicewise.service._screen import screen
 from slicewise.solver import Decision, Policy, ProblemError, StopSignal, solve
 from slicewise.solver._checks import MAX_NAME_LENGTH
 from slicewise.v1 import scheduler_pb2 as pb
+from slicewise.v1._endpoint import DEADLINE_SHARE
 from slicewise.v1._wire import SERVICE, framed
 
 _UNARY, _STREAM = "Allocate", "StreamAllocate"
@@ -30,9 +32,6 @@ _Code = grpc.StatusCode
 
 # A larger message is heavy, and so is an exact search with more than the default budget.
 _HEAVY_BYTES = 256 * 2**10
-
-# The share of a call's remaining time that its solve may take; the rest is for the way back.
-_DEADLINE_SHARE = 0.8
 
 
 def scheduler_handler(gate: Gate, metrics: Metrics) -> grpc.GenericRpcHandler:
@@ -92,6 +91,7 @@ class _Call:
                 if len(message) <= _HEAVY_BYTES:
                     return self._decide(message, has_heavy_place=False)
                 with self._gate.heavy_solves:
+                    screen(message, in_stream=self._method == _STREAM)
                     return self._decide(message, has_heavy_place=True)
         except DecodeError:
             raise Refusal(_Code.INVALID_ARGUMENT, "the message is not valid protobuf") from None
@@ -130,11 +130,11 @@ class _Call:
 
     def _within_deadline(self, policy: Policy) -> Policy:
         remaining_s = self._context.time_remaining()
-        if remaining_s is None or _DEADLINE_SHARE * remaining_s >= policy.latency_budget_s > 0:
+        if remaining_s is None or DEADLINE_SHARE * remaining_s >= policy.latency_budget_s > 0:
             return policy
         if remaining_s <= 0:
             raise Refusal(_Code.DEADLINE_EXCEEDED, "the deadline passed before the solve")
-        budget_s = min(policy.latency_budget_s, _DEADLINE_SHARE * remaining_s)
+        budget_s = min(policy.latency_budget_s, DEADLINE_SHARE * remaining_s)
         return replace(policy, latency_budget_s=budget_s)
 
     def reply(self, message: bytes) -> bytes:

@@ -60,6 +60,7 @@ def _band(bandwidth_hz: float | None, grid: Grid | None) -> Band:
             raise ProblemError("bandwidth_hz", "must be above 0")
         return Band(units=float(bandwidth_hz), unit_hz=1.0, whole_units=False)
     if grid is not None and bandwidth_hz is None:
+        checks.check_type("grid", grid, Grid)
         for name, count in zip(grid._fields, grid, strict=True):
             checks.check_count(f"grid.{name}", count, 1, checks.MAX_GRID_UNITS)
         units = int(grid.prb_count) * int(grid.slot_count)
@@ -76,6 +77,7 @@ def _check_slices(slices: Sequence[Slice]) -> None:
     names = set()
     for index, slice_ in enumerate(slices):
         where = f"slices[{index}]"
+        checks.check_type(where, slice_, Slice)
         checks.check_name(f"{where}.name", slice_.name)
         if not slice_.name:
             raise ProblemError(f"{where}.name", "is required")

@@ -38,5 +38,12 @@ def check_size(field: str, size: int, limit: int, what: str) -> None:
         raise ProblemError(field, f"{size:,} {what} is over the limit of {limit:,}")
 
 
+def check_type(field: str, value: object, kind: type) -> None:
+    """The client has types of the same names, which are easy to pass by mistake."""
+    if not isinstance(value, kind):
+        given = f"{type(value).__module__.split('._')[0]}.{type(value).__name__}"
+        raise ProblemError(field, f"must be a slicewise.solver.{kind.__name__}, not a {given}")
+
+
 def check_name(field: str, name: str) -> None:
     check_size(field, len(name), MAX_NAME_LENGTH, "characters")

@@ -7,7 +7,7 @@ import numpy as np
 from numba.core import event
 
 from slicewise.solver._cell import Cell
-from slicewise.solver._checks import ProblemError
+from slicewise.solver._checks import ProblemError, check_type
 from slicewise.solver._decision import Decision
 from slicewise.solver._kernel import NO_REPEAT, load_kernel
 from slicewise.solver._policy import Policy
@@ -37,7 +37,13 @@ def solve(
     The first call in a process loads the compiled code, or compiles it: see `warm_up`.
     """
     kernel, started = load_kernel(), perf_counter()
-    count, shares = len(ues._id), cell._shares
+    try:
+        count, shares, rules = len(ues._id), cell._shares, policy._rules
+    except AttributeError:
+        check_type("ues", ues, Ues)
+        check_type("cell", cell, Cell)
+        check_type("policy", policy, Policy)
+        raise
     results = (  # in the order of Results
         np.empty(count, np.uint8),
         np.empty(count, np.uint8),
@@ -45,7 +51,7 @@ def solve(
         np.zeros((len(shares) + 1, TOTALS_WIDTH)),
     )
     repeated, summary = kernel(
-        ues._id, ues._reports, shares, cell._band[:], policy._rules, stop._flag, results
+        ues._id, ues._reports, shares, cell._band[:], rules, stop._flag, results
     )
     if repeated != NO_REPEAT:
         raise ProblemError("ues.id", f"{ues._id[repeated]} is used twice")
