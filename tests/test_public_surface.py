@@ -8,6 +8,7 @@ from typer.main import get_command
 
 from slicewise import client, solver
 from slicewise.cli._app import app
+from slicewise.client._exchange import MAX_BUDGET_S
 from slicewise.client._request import DEFAULT_SLICE_NAMES
 from slicewise.client.files._qos import MAX_UES
 from slicewise.service._gate import Gate
@@ -53,4 +54,4 @@ def test_what_the_client_and_the_solver_each_state_agrees():
         ours, theirs = ({m.name: m.value for m in getattr(side, kind)} for side in (client, solver))
         assert ours == theirs
     assert tuple(each.name for each in solver.Cell.slices) == DEFAULT_SLICE_NAMES
-    assert MAX_UES == _checks.MAX_UES
+    assert (MAX_UES, MAX_BUDGET_S) == (_checks.MAX_UES, _checks.MAX_BUDGET_S)

@@ -152,6 +152,12 @@ def test_replay_reads_a_base_stations_metrics_and_says_what_it_skipped(command, 
     assert "mmtc" in (tmp_path / "p.svg").read_text()
 
 
+def test_replay_names_the_maps_ids_that_it_never_saw(command, write):
+    flags = ["--ue-map", write("id,slice\n4601,urllc\n0x4602,embb\n"), *CARRIER]
+    notes = command("replay", "examples/srsran-metrics.jsonl", *flags).stderr
+    assert "1 of the map's ids are not in the logs: 4601." in notes
+
+
 def test_reproduce_writes_five_figures_and_checks_the_claims(command, tmp_path):
     output = command("reproduce", "--networks", 10, "--out", tmp_path).stdout
     names = {"sum-rate", "embb-success", "urllc-success", "runtime", "mixes"}

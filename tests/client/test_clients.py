@@ -4,7 +4,8 @@ import asyncio
 import inspect
 import signal
 import threading
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from slicewise.client import (
     Client,
     DeadlineError,
     Grant,
+    Grid,
     InputError,
     InvalidRequestError,
     Outcome,
@@ -24,7 +26,7 @@ from slicewise.client import (
     Ues,
     UnavailableError,
 )
-from tests.support.servers import Server, free_port
+from tests.support.servers import Server, free_port, wait_until
 from tests.support.wire import hard, simple
 
 
@@ -114,11 +116,66 @@ def test_a_stream_carries_each_cells_admissions_forward(connect, server):
     assert admitted("a", (2, 9), (1, 1)) == [1]
 
 
+@contextmanager
+def frozen(server):
+    server.process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        server.process.send_signal(signal.SIGCONT)
+
+
 def test_a_late_reply_is_never_taken_for_the_next_requests(connect, server):
     stream = connect(server.address).stream()
-    with pytest.raises(DeadlineError):
-        stream.allocate(hard(5), timeout_s=0.2)
-    assert stream.allocate(simple(1)).request_id == "1"
+    stream.allocate(simple())
+    with frozen(server), pytest.raises(DeadlineError):
+        stream.allocate(simple(1), timeout_s=0.2)
+    assert stream.allocate(simple(2)).request_id == "2"
+
+
+def test_a_timeout_shortens_the_budget_on_a_stream_too(connect, server):
+    stream = connect(server.address, timeout_s=2).stream()
+    assert stream.allocate(hard(10)).budget_exhausted
+    with pytest.raises(InvalidRequestError, match="not 11"):
+        stream.allocate(hard(11))
+
+
+def test_a_timeout_covers_the_wait_for_a_shared_stream(server):
+    with Client(server.address) as client, ThreadPoolExecutor() as pool, client.stream() as stream:
+        search = pool.submit(stream.allocate, hard(10))
+        wait_until(lambda: server.metric("slicewise_heavy_solves"))
+        with pytest.raises(DeadlineError):
+            stream.allocate(simple(), timeout_s=0.1)
+        assert not search.done()
+    assert "closed" in str(search.exception())
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+def test_closing_is_an_error_and_cancelling_is_not(server, streamed):
+    async def interrupted(closing):
+        async with AsyncClient(server.address) as client:
+            caller = client.stream() if streamed else client
+            task = asyncio.create_task(caller.allocate(hard(10)))
+            await asyncio.to_thread(wait_until, lambda: server.metric("slicewise_heavy_solves"))
+            await caller.close() if closing else task.cancel()
+            return (await asyncio.gather(task, return_exceptions=True))[0]
+
+    for closing, kind in ((True, SlicewiseError), (False, asyncio.CancelledError)):
+        wait_until(lambda: not server.metric("slicewise_heavy_solves"))
+        assert isinstance(asyncio.run(interrupted(closing)), kind)
+
+
+def test_an_asyncio_client_says_when_it_is_in_another_loop(server):
+    client = AsyncClient(server.address)
+    with asyncio.Runner() as first:
+        first.run(client.allocate(simple()))
+        with pytest.raises(SlicewiseError, match="another event loop"):
+            asyncio.run(client.allocate(simple()))
+        first.run(client.close())
+
+
+def test_a_grid_takes_whole_numbers_written_as_floats():
+    assert Request([], grid=Grid(30e3, 51)).to_proto().grid.subcarrier_spacing_hz == 30_000
 
 
 def test_errors_of_use_are_of_the_one_family(connect, server):
@@ -127,6 +184,8 @@ def test_errors_of_use_are_of_the_one_family(connect, server):
     with pytest.raises(InputError, match="HOST:PORT"):
         connect("no-port")
     client = connect(server.address)
+    with pytest.raises(InvalidRequestError, match="must be a Request, not list"):
+        client.allocate(simple().ues)
     client.close()
     with pytest.raises(SlicewiseError, match="closed"):
         client.allocate(simple())

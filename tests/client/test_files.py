@@ -8,6 +8,7 @@ import pytest
 from slicewise.client import Admission, InputError, Request, Slice
 from slicewise.client.files import InputWarning, read_recording, read_request, read_slices, read_ues
 from slicewise.client.files._output import write_csv
+from slicewise.client.ran import read_slice_ids
 from slicewise.radio import short_packet_efficiency
 from tests.support.servers import ROOT
 
@@ -24,6 +25,9 @@ SAVED_AS = {
     "spelling": "ID , Slice, Spectral Efficiency, Min Rate (bps)\nZoë, URLLC ,2.5,1e6\n"
     "b,eMBB,.75\n",
     "titled": "sep=,\nUEs of cell 4, by id\n\n" + CLEAN.replace("\nb", "\n,,,\n\n# next\nb"),
+    "numpy": "# " + CLEAN,
+    "commented": "# " + CLEAN.partition("\n")[0] + "\n" + CLEAN,
+    "numbered": "#," + CLEAN.replace("\nZ", "\n1,Z").replace("\nb", "\n2,b"),
     "extra columns": ",notes,id,slice,spectral_efficiency,min_rate_bps,\n"
     '0,"two\nlines",Zoë,urllc,2.5,1000000,\n1,,b,embb,0.75,,\n',
 }
@@ -54,12 +58,16 @@ def test_a_table_reads_the_same_however_it_was_saved(write, way):
             "id;slice;cqi;min_rate_bps\n1;embb;7;1.500\n",
             "row 2, column min_rate_bps: '1.500' is amb",
         ),
+        (CLEAN.replace("1000000", "5MB/s"), "'5MB/s' may be bytes a second"),
+        (CLEAN.replace("1000000", "100 kBps"), "may be bytes a second"),
+        ("id,slice,cqi,min_rate_bps,GFBR\n1,embb,9,,5Mbps\n", "did you mean min_rate_bps?"),
         (CLEAN.replace("id,", "id,ID,"), "column id appears twice"),
         *(
             (CLEAN.replace("min_rate_bps", header), f"{header!r}; did you mean {meant}?")
             for header, meant in [
                 ("min_rate_mbps", "min_rate_bps"),
                 ("min_rte_bps", "min_rate_bps"),
+                ("R_min", "min_rate_bps"),
                 ("GBR", "min_rate_bps"),
                 ("latency", "max_delay_s"),
                 ("max_delay_ms", "max_delay_s"),
@@ -94,10 +102,11 @@ def test_sinr_cqi_and_5qi_become_efficiency_and_qos(write):
 @pytest.mark.parametrize(
     ("row", "fault"),
     [
-        ("embb,9,200", "five_qi: 200 is not a standard 5QI"),
-        ("embb,9,1", "five_qi: a guaranteed-rate 5QI needs min_rate_bps or packet_size_bytes"),
+        ("embb,9,200", "5qi: 200 is not a standard 5QI"),
+        ("embb,9,1", "5qi: a guaranteed-rate 5QI needs min_rate_bps or packet_size_bytes"),
         ("mmtc,9,9", "slice: 'mmtc' is not one of the slices (urllc, embb)"),
         ("embb,,9", "cqi: is empty"),
+        ("embb,#N/A,9", "cqi: is nan, but must be from 0 to 15"),
         ("embb,16,9", "cqi: is 16, but must be from 0 to 15"),
     ],
 )
@@ -155,12 +164,29 @@ def test_slices_take_any_spelling(write):
         ("min_percent = 101", "slices[0].min_percent: must be less than or equal to 100, not 101"),
         ("min_percent = true", "slices[0].min_percent: cannot be true"),
         ("min_percent = 1,5", "line 3, column 16"),
+        ('sd = "42"', "slices[0].sd: must be a number, or six hex digits"),
         ("plmn = 101", "slices[0].plmn: must be a valid string, not 101"),
     ],
 )
 def test_a_bad_slice_file_is_named(write, line, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read_slices(write(f'[[slices]]\nname = "a"\n{line}\n'))
+
+
+@pytest.mark.parametrize("sd", ["16", "0x10", '"000010"', '"0x10"'])
+def test_a_slice_differentiator_in_quotes_is_hexadecimal(write, sd):
+    path = write(f'[[slices]]\nname = "a"\nplmn = "00101"\nsst = 1\nsd = {sd}\n')
+    assert read_slice_ids(path)["a"].sd == 16
+
+
+def test_an_sinr_that_is_not_in_decibels_is_named(write):
+    table = read_ues(write("id,slice,SINR (dB),min_rate_bps\n1,embb,3162,1\n"))
+    assert table.faults[0].endswith("column SINR (dB): is 3162, but must be at most 100 dB")
+
+
+def test_json_takes_a_list_of_one_without_its_brackets(write):
+    request = read_request(write('{"ues": {"id": 7}, "slices": {"name": "a"}}'))
+    assert (request.ues.id.tolist(), request.slices) == ([7], [Slice("a")])
 
 
 def test_text_cannot_become_a_formula_but_numbers_keep_their_sign():

@@ -24,6 +24,9 @@ def test_changes_go_on_top_of_the_file(write):
     scenario = load_scenario(path, {"Network.APs": 9, "bandwidth_hz": "20MHz"})
     assert (scenario.ues, scenario.network.aps, scenario.bandwidth_hz) == (5, 9, 20e6)
     assert scenario.network.power_control == "open-loop"
+    assert load_scenario(changes={"traffic.premium.weight": 5}).traffic[1].weight == (5, 5)
+    with pytest.raises(InputError, match=r"traffic\.5: expected one of urllc, premium"):
+        load_scenario(changes={"traffic.5.weight": 5})
 
 
 @pytest.mark.parametrize(
@@ -98,6 +101,8 @@ def test_binary_gains_drive_the_simulator(tmp_path, write):
         ("g.csv", "0.1,0.2\n0.1,x\n", "row 2, column 2"),
         ("g.csv", "a,0.1,0.2\nTotal:,0.1,0.2\n", "row 2: 'Total:' is not a UE"),
         ("g.csv", "words\n", "holds no numbers"),
+        ("g.csv", "0.000000,0.000000\n0.000000,0.000000\n", "every gain is 0"),
+        ("g.npz", "PK", "save the gains alone"),
         ("g.npy", "not an array", "cannot read"),
         ("g.mat", "not a matrix", "cannot read"),
     ],

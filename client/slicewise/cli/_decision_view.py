@@ -15,8 +15,8 @@ _REASONS = {
     Outcome.ADMITTED: "",
     Outcome.NO_CHANNEL: "its spectral efficiency is 0",
     Outcome.TOO_LARGE: "it alone needs more than its slice may admit",
-    Outcome.NO_ROOM: "others took the band",
-    Outcome.PREEMPTED: "others took the band that it had",
+    Outcome.NO_ROOM: "it does not fit in what is left for its slice",
+    Outcome.PREEMPTED: "it no longer fits in what is left for its slice",
     Outcome.INVALID: "a value is negative, not finite or out of range",
     Outcome.UNDERSERVED: "its equal share is below its need",
 }
@@ -97,6 +97,11 @@ class DecisionView:
         counts = Counter(grant.outcome for grant in self._grants)
         outcomes = ", ".join(f"{count:,} {_words(kind)}" for kind, count in sorted(counts.items()))
         say(f"{len(self._grants):,} UEs on {band}: {outcomes or 'nothing to decide'}.")
+        if counts[Outcome.NO_ROOM] or counts[Outcome.PREEMPTED]:
+            if any(slice_.min_percent for slice_ in decision.request.slices):
+                say("Other slices keep their minimum shares, even beyond their guarantees.")
+            if headroom := decision.request.newcomer_headroom_percent:
+                say(f"UEs that were not admitted before must leave {headroom:g}% headroom.")
         rate, time = decision.weighted_sum_rate_bps, decision.solve_time_s
         say(f"Weighted sum-rate {in_units(rate, 'bit/s')}, solved in {in_units(time, 's')}.")
         if (gap := decision.optimality_gap) is not None:

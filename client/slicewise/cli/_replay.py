@@ -43,9 +43,16 @@ class LogFlags:
         tracker = UeTracker(ue_map, link=self.link, cqi_table=self.cqi_table, hold_s=self.hold_s)
         tracker.skipped = skipped
         snapshots = (read_srsran if kind == "srsran" else read_colosseum)(path, skipped)
+        unseen = ue_map._ids()
         for number, snapshot in enumerate(snapshots):
+            unseen.difference_update(report.id for report in snapshot.reports)
             ids = {"request_id": str(number), "cell_id": snapshot.cell_id or "cell"}
             yield Step(snapshot.time_s, Request(tracker.ues(snapshot), **ids, **changes))  # type: ignore[arg-type]
+        if unseen:
+            some = ", ".join(map(str, sorted(unseen)[:5]))
+            note(
+                f"note: {len(unseen):,} of the map's ids are not in the logs: {some}. Hex needs 0x."
+            )
 
 
 def replay(

@@ -1,3 +1,4 @@
+import tempfile
 from pathlib import Path
 from typing import Annotated
 
@@ -19,8 +20,8 @@ def reproduce(
     from slicewise.sim._experiments import BY_UES, LOADS, run_experiments
     from slicewise.sim._paper_figures import write_figures
 
-    with writing(out / "claims.csv") as path:  # fails now, not after the experiments
-        path.touch()
+    with writing(out / "claims.csv"):  # fails now, not after the experiments
+        tempfile.TemporaryFile(dir=out).close()
     with connection.open() as client, progress("Networks", networks * len(LOADS)) as advance:
         note(f"Running {len(LOADS)} loads of {networks:,} networks under every policy.")
         results = run_experiments(client, networks, seed, advance)
@@ -64,5 +65,7 @@ def reproduce(
     say()
     say(f"{sum(claim.reproduces for claim in checked)} of {len(checked)} claims reproduce.")
     say("That means a rate within 2 points, a ratio within 10%, or a bound that holds.")
+    if "CVXPY" not in results.peer_name:
+        say("The paper's runtime claim is against a convex solver: install cvxpy to check it.")
     write_figures(out, results, checked)
     say(f"The figures and their CSV files are in {out}")

@@ -38,7 +38,7 @@ class CellFlags:
         from slicewise.radio import prb_count
 
         if (self.bandwidth_hz is None) == (self.prbs is None):
-            raise UsageError("--scs needs one of --bandwidth and --prbs")
+            raise UsageError("--scs needs --bandwidth or --prbs, but not both")
         try:
             prbs = self.prbs or prb_count(self.bandwidth_hz or 0, spacing_hz)
         except ValueError as error:

@@ -26,7 +26,9 @@ class RunFlags:
     realtime: Annotated[bool, "Keep to the clock. Default: as fast as possible."] = False
     record: Annotated[Path | None, "Write each request as a line of protobuf JSON."] = None
     decisions: Annotated[Path | None, "Write each response likewise."] = None
-    plot: Annotated[Path | None, "Draw the run to this image."] = None
+    plot: Annotated[
+        Path | None, "An image of simulate's last step, or replay's success in time."
+    ] = None
 
     def run(
         self,

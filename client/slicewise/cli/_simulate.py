@@ -61,6 +61,12 @@ class ScenarioFlags:
                 changes[f"traffic.{at}.delay_reliability"] = self.delay_reliability
         return load_scenario(self.scenario, changes)
 
+    def note_unused(self, scenario: "Scenario", moving: bool) -> None:
+        if scenario.network.gains_file and (self.area_m, self.shadowing_db) != (None, None):
+            note("note: --area and --shadowing do nothing to your own gains")
+        if not moving and any(setting.lower().startswith("motion.") for setting in self.set or ()):
+            note("note: nothing moves without --moving")
+
 
 def simulate(
     *,
@@ -88,6 +94,7 @@ def simulate(
     scenario = scenario_flags.load(changes)
     changes |= policy.changes()
     inputs = (scenario_flags.scenario, scenario.network.gains_file, cell.slices)
+    scenario_flags.note_unused(scenario, moving)
     check_outputs(*inputs, record=flags.record, decisions=flags.decisions, plot=flags.plot)
     if moving:
         sources = [moving_frames(scenario, seed, number) for number in range(cells)]

@@ -44,7 +44,8 @@ def _lines(tally: Tally) -> dict[str, str]:
     shares = {kind.name.lower().replace("_", " "): tally.outcomes[kind] for kind in Outcome}
     lines = {
         "decisions": f"{count:,}, digest {tally.digest}",
-        "outcomes": ", ".join(f"{percent(n, total)} {kind}" for kind, n in shares.items() if n),
+        "outcomes": ", ".join(f"{percent(n, total)} {kind}" for kind, n in shares.items() if n)
+        or "none",
         "UEs served": f"{tally.outcomes[Outcome.ADMITTED] / count:,.1f} a decision",
         "weighted sum-rate": in_units(tally.weighted_sum_rate_bps / count, "bit/s"),
     }

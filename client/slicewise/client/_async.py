@@ -1,8 +1,8 @@
 """The asyncio client. It behaves as the blocking one does."""
 
 import asyncio
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 import grpc
@@ -17,6 +17,27 @@ from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1._endpoint import DEFAULT_ADDRESS
 
 
+class _ChannelsOfOneLoop(Channels[grpc.aio.Channel]):
+    _loop: asyncio.AbstractEventLoop | None = None
+
+    def next(self) -> grpc.aio.Channel:
+        self._loop = self._loop or asyncio.get_running_loop()
+        if self._loop is not asyncio.get_running_loop():
+            raise SlicewiseError("the client belongs to another event loop: make one in this loop")
+        return super().next()
+
+
+@contextmanager
+def _closing_is_an_error() -> Iterator[None]:
+    """gRPC raises CancelledError in a task whose call is closed, as if the task were cancelled."""
+    try:
+        yield
+    except asyncio.CancelledError:
+        if (task := asyncio.current_task()) and task.cancelling():
+            raise
+        raise SlicewiseError("the client or the stream was closed before the answer") from None
+
+
 class AsyncClient:
     """See Client. It belongs to the event loop that first uses it."""
 
@@ -28,16 +49,17 @@ class AsyncClient:
         tls: Tls | None = None,
     ) -> None:
         openers = (grpc.aio.insecure_channel, grpc.aio.secure_channel)
-        self._channels = Channels(address, timeout_s, tls, *openers)
+        self._channels = _ChannelsOfOneLoop(address, timeout_s, tls, *openers)
 
     async def allocate(self, request: Request, *, timeout_s: float | None = None) -> Decision:
-        attempts = self._channels.attempts(timeout_s, request.latency_budget_s)
+        attempts = self._channels.attempts(timeout_s, request)
         ues = request.columns
         message = encode_request(request, ues)
         while True:
             try:
                 call: Any = self._channels.next().unary_unary(UNARY)
-                response = await call(message, timeout=attempts.remaining_s)
+                with _closing_is_an_error():
+                    response = await call(message, timeout=attempts.remaining_s)
                 return Decision(pb.AllocateResponse.FromString(response), request, ues.id)
             except grpc.RpcError as error:
                 await asyncio.sleep(attempts.pause_after(error))
@@ -50,7 +72,10 @@ class AsyncClient:
         while True:
             try:
                 check: Any = health_pb2_grpc.HealthStub(self._channels.next()).Check
-                reply = await check(health_pb2.HealthCheckRequest(), timeout=attempts.remaining_s)
+                with _closing_is_an_error():
+                    reply = await check(
+                        health_pb2.HealthCheckRequest(), timeout=attempts.remaining_s
+                    )
                 return bool(reply.status == reply.SERVING)
             except grpc.RpcError as error:
                 await asyncio.sleep(attempts.pause_after(error))
@@ -77,10 +102,10 @@ class AsyncStream:
         self._closed = False
 
     async def allocate(self, request: Request, *, timeout_s: float | None = None) -> Decision:
-        attempts = self._channels.attempts(timeout_s, request.latency_budget_s)
+        attempts = self._channels.attempts(timeout_s, request)
         try:
             async with asyncio.timeout(attempts.remaining_s), self._turn:
-                message, sent = self._conversation.write(request)
+                message, sent = self._conversation.write(request, attempts.remaining_s)
                 while True:
                     try:
                         return self._conversation.read(await self._exchange(message), sent)
@@ -109,9 +134,10 @@ class AsyncStream:
             self._call = start()
         call = self._call
         try:
-            with suppress(asyncio.InvalidStateError):  # the call has ended: `read` says why
-                await call.write(message)
-            reply: bytes = await call.read()
+            with _closing_is_an_error():
+                with suppress(asyncio.InvalidStateError):  # the call has ended: `read` says why
+                    await call.write(message)
+                reply: bytes = await call.read()
             if not isinstance(reply, bytes):
                 raise EOFError
         except BaseException:

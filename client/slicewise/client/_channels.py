@@ -12,7 +12,8 @@ from typing import Any, Generic, TypeVar
 
 import grpc
 
-from slicewise.client._errors import InputError, SlicewiseError
+from slicewise.client._errors import InputError, InvalidRequestError, SlicewiseError
+from slicewise.client._request import Request
 from slicewise.client._retry import Attempts
 from slicewise.v1._endpoint import PING_INTERVAL_MS, Pems, read_pems, split_address
 from slicewise.v1._wire import MAX_MESSAGE_BYTES
@@ -28,6 +29,7 @@ _OPTIONS: list[tuple[str, Any]] = [
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
     ("grpc.min_reconnect_backoff_ms", _PATIENCE_MS),  # which is the handshake's timeout
+    ("grpc.client_idle_timeout_ms", 300_000),  # ends the connections made with old certificates
     ("grpc.use_local_subchannel_pool", 1),
     ("grpc.enable_retries", 0),  # see _retry
     # For a name with several addresses behind it.
@@ -80,9 +82,11 @@ class Channels(Generic[_Channel]):
         self._opened: list[_Channel] = []  # the last are current; older ones may carry streams
         self._closed = False
 
-    def attempts(self, timeout_s: float | None, budget_s: float | None = None) -> Attempts:
+    def attempts(self, timeout_s: float | None, request: Request | None = None) -> Attempts:
+        if request is not None and not isinstance(request, Request):
+            raise InvalidRequestError(f"request: must be a Request, not {type(request).__name__}")
         chosen_s = self._timeout_s if timeout_s is None else timeout_s
-        return Attempts(chosen_s, budget_s, self.addresses)
+        return Attempts(chosen_s, request.latency_budget_s if request else None, self.addresses)
 
     def next(self) -> _Channel:
         with self._lock:

@@ -9,9 +9,11 @@ from slicewise.client._decision import Decision
 from slicewise.client._request import Request, encode_request
 from slicewise.client._retry import error_for
 from slicewise.v1 import scheduler_pb2 as pb
+from slicewise.v1._endpoint import DEADLINE_SHARE
 from slicewise.v1._wire import SERVICE, framed
 
 UNARY, STREAM = f"/{SERVICE}/Allocate", f"/{SERVICE}/StreamAllocate"
+MAX_BUDGET_S = 10.0  # a longer one is left for the server to refuse
 
 
 class Conversation:
@@ -21,7 +23,7 @@ class Conversation:
         self._carry = carry_admissions
         self._admitted_by_cell: dict[str, NDArray[np.int64]] = {}
 
-    def write(self, request: Request) -> tuple[bytes, Request]:
+    def write(self, request: Request, remaining_s: float) -> tuple[bytes, Request]:
         """The message, and the request that it holds."""
         ues = request.columns
         admitted = self._admitted_by_cell.get(request.cell_id)
@@ -29,7 +31,7 @@ class Conversation:
             ues = replace(ues, was_admitted=np.isin(ues.id, [] if admitted is None else admitted))
         if ues is not request.ues:
             request = replace(request, ues=ues)
-        message = encode_request(request, ues)
+        message = encode_request(_within(request, remaining_s), ues)
         return framed(pb.StreamAllocateRequest.REQUEST_FIELD_NUMBER, message), request
 
     def read(self, message: bytes, request: Request) -> Decision:
@@ -40,3 +42,11 @@ class Conversation:
         if self._carry:
             self._admitted_by_cell[decision.cell_id] = decision.id[decision.admitted]
         return decision
+
+
+def _within(request: Request, remaining_s: float) -> Request:
+    """The server shortens a call's budget to its deadline, but a stream's message has none."""
+    budget_s, longest_s = request.latency_budget_s, DEADLINE_SHARE * remaining_s
+    if isinstance(budget_s, float | int) and longest_s < budget_s <= MAX_BUDGET_S:
+        return replace(request, latency_budget_s=longest_s)
+    return request

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from enum import IntEnum
-from typing import Self
+from typing import Any, Self
 
 from slicewise.client._errors import InvalidRequestError
 from slicewise.client._ues import Ue, Ues, columns_of, encode_ues, to_columns
@@ -120,11 +120,11 @@ def encode_request(request: Request, ues: Ues) -> bytes:
                 for slice_ in value:
                     message.slices.add(**vars(slice_))
             elif name in ("grid", "iterative"):
-                message.MergeFrom(pb.AllocateRequest(**{name: vars(value)}))
+                message.MergeFrom(pb.AllocateRequest(**{name: _with_whole_numbers(value)}))
             else:
                 setattr(message, name, value)
         except (TypeError, ValueError) as error:
-            raise InvalidRequestError(f"{name}: {error}") from None
+            raise InvalidRequestError(f"{name}: cannot be {value!r:.80} ({error})") from None
     encoded = message.SerializeToString() + framed(message.UES_FIELD_NUMBER, encode_ues(ues))
     if len(encoded) + _STREAM_FRAME_BYTES > MAX_MESSAGE_BYTES:
         limit = f"{MAX_MESSAGE_BYTES >> 20} MiB"
@@ -132,3 +132,9 @@ def encode_request(request: Request, ues: Ues) -> bytes:
             f"the message of {len(encoded):,} bytes is over the {limit} limit"
         )
     return encoded
+
+
+def _with_whole_numbers(settings: Grid | IterativeSettings) -> Any:
+    """Its fields, with 30e3 as 30000: protobuf takes no float for an integer."""
+    fields = vars(settings).items()
+    return {k: int(v) if isinstance(v, float) and v.is_integer() else v for k, v in fields}

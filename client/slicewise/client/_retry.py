@@ -45,7 +45,7 @@ class Attempts:
             raise InputError(f"the timeout must be above 0 and at most a day, not {timeout_s}")
         self.deadline = time.monotonic() + timeout_s
         self._timeout_s, self._addresses = timeout_s, addresses
-        self._failures = 0
+        self._failures = self._refusals = 0
         self._cause = ""
 
     @property
@@ -60,6 +60,10 @@ class Attempts:
         code, details = (error.code(), error.details()) if error else (_Code.UNAVAILABLE, "")
         if code == _Code.DEADLINE_EXCEEDED or (code == _Code.CANCELLED and not self.remaining_s):
             raise self.timed_out() from None
+        if code == _Code.RESOURCE_EXHAUSTED:
+            self._refusals += 1
+            if self._refusals < len(self._addresses):  # another replica may have room
+                return 0.0
         # A proxy resets the streams of a replica that dies.
         lost = code == _Code.INTERNAL and "RST_STREAM" in details
         if not (lost or code in (_Code.UNAVAILABLE, _Code.CANCELLED)):
@@ -79,7 +83,9 @@ class Attempts:
         return DeadlineError(f"no answer from {self._within()}")
 
     def _unavailable(self) -> SlicewiseError:
-        return UnavailableError(f"could not reach {self._within()}: {self._cause}")
+        # A server hangs up without a word on a client that lacks TLS or a certificate.
+        hint = "; check the TLS settings of both ends" if "Socket closed" in self._cause else ""
+        return UnavailableError(f"could not reach {self._within()}: {self._cause}{hint}")
 
     def _within(self) -> str:
         return f"{', '.join(self._addresses)} within {self._timeout_s:g} s"

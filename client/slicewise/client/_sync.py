@@ -41,7 +41,7 @@ class Client:
 
     def allocate(self, request: Request, *, timeout_s: float | None = None) -> Decision:
         """One decision, by a unary call."""
-        attempts = self._channels.attempts(timeout_s, request.latency_budget_s)
+        attempts = self._channels.attempts(timeout_s, request)
         ues = request.columns
         message = encode_request(request, ues)
         while True:
@@ -98,9 +98,11 @@ class Stream:
         self._closed = False
 
     def allocate(self, request: Request, *, timeout_s: float | None = None) -> Decision:
-        attempts = self._channels.attempts(timeout_s, request.latency_budget_s)
-        with self._turn:
-            message, sent = self._conversation.write(request)
+        attempts = self._channels.attempts(timeout_s, request)
+        if not self._turn.acquire(timeout=attempts.remaining_s):
+            raise attempts.timed_out()
+        try:
+            message, sent = self._conversation.write(request, attempts.remaining_s)
             while True:
                 try:
                     return self._conversation.read(self._exchange(message, attempts), sent)
@@ -108,6 +110,8 @@ class Stream:
                     time.sleep(attempts.pause_after(error))
                 except StopIteration:
                     time.sleep(attempts.pause_after(None))
+        finally:
+            self._turn.release()
 
     def close(self) -> None:
         self._closed = True
@@ -125,15 +129,15 @@ class Stream:
             self.close()
 
     def _exchange(self, message: bytes, attempts: Attempts) -> bytes:
-        if self._closed:
-            raise SlicewiseError("the stream is closed")
         if (call := self._call) is None:
             self._outbox = SimpleQueue()
             start: Any = self._channels.next().stream_stream(STREAM)
             call = self._call = start(iter(self._outbox.get, None))
-        self._outbox.put(message)
-        self._watchdog.arm(attempts.deadline, call.cancel)
         try:
+            if self._closed:  # checked once the call exists, so that `close` cannot miss it
+                raise SlicewiseError("the stream is closed")
+            self._outbox.put(message)
+            self._watchdog.arm(attempts.deadline, call.cancel)
             reply: bytes = next(call)
         except BaseException:
             self._hang_up()  # or the late reply would be taken for the next request's

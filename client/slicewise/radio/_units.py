@@ -38,6 +38,8 @@ def parse_quantity(text: str, field: str = "", decimal_mark: str = "") -> float:
     if tidy.lstrip("+-") in ("nan", "inf", "infinity") and not tidy[1:].startswith(("+", "-")):
         return float(tidy)
     example, units = next((u for end, u in _UNITS.items() if field.endswith(end)), ("2.5", {}))
+    if field.endswith("_bps") and text.rstrip().endswith(("B/s", "B/S", "Bps")):
+        raise ValueError(f"{text[:40]!r} may be bytes a second: write bits, such as {example}")
     match = _QUANTITY.fullmatch(tidy)
     if match and (not match[4] or match[4] in units):
         sign, digits, exponent, unit = match.groups("")

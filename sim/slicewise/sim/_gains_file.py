@@ -23,6 +23,8 @@ _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average"}
 def read_gains(path: Path, unit: str | None = None, variable: str | None = None) -> Floats:
     """Linear power gains. Without a `unit`, the values must be all from 0 to 1, or all negative."""
     kind = path.suffix.lower()
+    if kind == ".npz":
+        raise InputError(f"{path} is an archive of arrays; save the gains alone with numpy.save")
     matrix = _binary(path, variable) if kind in (".npy", ".mat") else _csv(path)
     if matrix.dtype.kind not in "fiu":
         raise InputError(f"{path}: expected real power gains, not {matrix.dtype} values")
@@ -40,6 +42,8 @@ def read_gains(path: Path, unit: str | None = None, variable: str | None = None)
     bound = {"linear": "from 0 to 1", "db": "at most 0 dB", "loss-db": "at least 0 dB"}[unit]
     hint = "; if the unit is wrong, set gains_unit to linear, db or loss-db"
     _require(path, values, (gains >= 0) & (gains <= 1), bound + hint)
+    if not gains.any():
+        raise InputError(f"{path}: every gain is 0; were they saved with too few digits?")
     return gains
 
 

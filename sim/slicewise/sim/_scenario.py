@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from slicewise.client import InputError
 from slicewise.client._request import DEFAULT_SLICE_NAMES
 from slicewise.client.files._qos import MAX_UES
 from slicewise.client.files._slices import SliceSection
@@ -143,7 +144,7 @@ def load_scenario(
 ) -> Scenario:
     """A file, or the paper's scenario, with changes on top such as {"network.aps": 200}.
 
-    In a change's key, a number picks from a list: "traffic.0.share".
+    In a change's key, a name or a number picks from a list: "traffic.urllc.weight".
     """
     scenario = validated(Scenario, read_toml(path), path) if path else Scenario.model_validate({})
     values = scenario.model_dump(mode="json", exclude_unset=True)
@@ -161,10 +162,11 @@ def _change(table: Any, keys: list[str], value: Any) -> None:
     if not rest:
         table[key] = value
     elif isinstance(listed := table.get(key), list) and len(rest) > 1:
-        if rest[0] in map(str, range(len(listed))):
-            _change(listed[int(rest[0])], rest[1:], value)
-        else:
-            table[f"{key}.{rest[0]}"] = value  # for validation to name
+        by_name = {str(each.get("name")): each for each in listed if isinstance(each, dict)}
+        choices = by_name | {str(at): each for at, each in enumerate(listed)}
+        if not isinstance(choices.get(rest[0]), dict):
+            raise InputError(f"scenario: {key}.{rest[0]}: expected one of {', '.join(choices)}")
+        _change(choices[rest[0]], rest[1:], value)
     elif isinstance(table.setdefault(key, {}), dict):
         _change(table[key], rest, value)
     else:

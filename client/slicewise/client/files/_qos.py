@@ -20,6 +20,7 @@ _HINTS = {
     "five_qi": ("5qi", "qci", "qos"),
     "core_delay_s": ("coredelay",),
 }
+_SYMBOLS = {"rmin": "min_rate_bps", "dmax": "max_delay_s"}  # the paper's
 QOS_HEADERS = {name: name for name in ("id", "slice", *_HINTS)} | {"5qi": "five_qi"}
 MAX_UES = 100_000
 
@@ -27,24 +28,24 @@ _LOOKALIKE = 0.8
 
 
 def check_headers(table: Table, known: Iterable[str], required: Sequence[str]) -> None:
-    """Refuses a header that looks like a column which the file lacks: it may hold guarantees."""
-    absent = [name for name in known if name not in table.columns]
+    """Refuses a header that looks like a column which no row fills: it may hold guarantees."""
+    filled = {name for row in table.rows for name in row.cells}
     for header in table.other_headers:
         meant = _meant_by(header, known)
-        if meant in absent and not header.startswith("#"):
+        if meant and meant not in filled and not header.startswith("#"):
             raise InputError(
                 f"{table.path}: unknown column {header!r}; did you mean {meant}? "
                 "To ignore a column, start its header with #"
             )
     for name in required:
-        if name in absent:
+        if name not in table.columns:
             raise InputError(f"{table.path}: there is no column {name}")
     if ignored := [header for header in table.other_headers if not header.startswith("#")]:
         warn(f"{table.path}: ignored the columns {', '.join(map(repr, ignored))}")
 
 
 def _meant_by(header: str, known: Iterable[str]) -> str | None:
-    key, by_key = name_key(header), {name_key(name): name for name in known}
+    key, by_key = name_key(header), {name_key(name): name for name in known} | _SYMBOLS
     if close := difflib.get_close_matches(key, by_key, n=1, cutoff=_LOOKALIKE):
         return by_key[close[0]]
     hints = [(len(hint), name) for name in _HINTS for hint in _HINTS[name] if hint in key]

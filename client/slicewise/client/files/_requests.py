@@ -61,7 +61,9 @@ def _respelled(pairs: Any, descriptor: Any, prefix: str = "") -> dict[str, Any]:
 def _value(value: Any, field: Any, prefix: str) -> Any:
     if value is None:
         return None
-    if field.message_type and field.is_repeated and isinstance(value, list):
+    if field.is_repeated and not isinstance(value, list):  # as MATLAB writes a list of one
+        value = [value]
+    if field.message_type and field.is_repeated:
         return [_respelled(each, field.message_type, prefix) for each in value]
     if field.message_type:
         return _respelled(value, field.message_type, prefix)

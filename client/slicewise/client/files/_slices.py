@@ -1,14 +1,24 @@
 """Slices in a TOML file: a [[slices]] table for each, highest priority first."""
 
-from typing import Annotated, Literal
+import re
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from slicewise.client._request import Slice
 from slicewise.client.files._text import FilePath
 from slicewise.client.files._toml import Section, read_toml, validated
 
 _Percent = Annotated[float, Field(ge=0, le=100)]
+
+
+def _from_hex(sd: Any) -> Any:
+    """As text, 3GPP writes an SD in six hexadecimal digits."""
+    if not isinstance(sd, str):
+        return sd
+    if not re.fullmatch(r"[0-9a-f]{6}|0x[0-9a-f]{1,6}", sd.strip().lower()):
+        raise ValueError(f'must be a number, or six hex digits such as "00002a", not {sd!r}')
+    return int(sd, 16)
 
 
 class SliceSection(Section):
@@ -20,7 +30,7 @@ class SliceSection(Section):
     # How a base station knows the slice.
     plmn: Annotated[str, Field(pattern=r"^[0-9]{5,6}$")] | None = None
     sst: Annotated[int, Field(ge=0, lt=2**8)] | None = None
-    sd: Annotated[int, Field(ge=0, lt=2**24)] | None = None
+    sd: Annotated[int, Field(ge=0, lt=2**24), BeforeValidator(_from_hex)] | None = None
 
     def to_slice(self) -> Slice:
         return Slice(**self.model_dump(exclude={"plmn", "sst", "sd"}))

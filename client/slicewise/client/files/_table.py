@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from slicewise.radio._units import decimal_mark_of, parse_quantity
 DELIMITERS = ",;\t|"
 _HEAD_LINES = 50  # that are searched for the header
 _BLANKS = {"", "-", "n/a", "na", "none", "null"}
+_FAILED_FORMULAS = {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?"}
 
 
 class Row(NamedTuple):
@@ -24,19 +26,21 @@ class Row(NamedTuple):
 @dataclass(frozen=True)
 class Table:
     path: FilePath
-    columns: list[str]
+    columns: dict[str, str]  # each one's header, as the file has it
     other_headers: list[str]
     rows: list[Row]
     decimal_mark: str
 
     def where(self, row: Row, column: str) -> str:
-        return f"{self.path}, row {row.line}, column {column}"
+        return f"{self.path}, row {row.line}, column {self.columns.get(column, column)}"
 
     def number(self, row: Row, column: str) -> float | None:
         """None for a blank."""
         text = row.cells.get(column, "")
         if text.lower() in _BLANKS:
             return None
+        if text.lower() in _FAILED_FORMULAS:
+            return math.nan
         try:
             return parse_quantity(text, column, self.decimal_mark)
         except ValueError as error:
@@ -59,6 +63,7 @@ def read_table(
     lines = read_lines(path)
     head = list(itertools.islice(lines, _HEAD_LINES))
     skipped, delimiter = _find_header(path, head, known)
+    head[skipped] = re.sub(r"^#( +|(?=[,;|\t]))", "", head[skipped])  # NumPy's is like a comment
     records = split_rows(path, itertools.chain(head[skipped:], lines), delimiter, skipped)
     line, header = next(records)
     places = _places(f"{path}, row {line}", header, known)
@@ -82,7 +87,8 @@ def read_table(
             raise InputError(f"{path}: the file is over the limit of {max_rows:,} rows")
     numbers = (text for row in rows for name, text in row.cells.items() if name not in text_columns)
     others = [text for text in header if text and name_key(text) not in known]
-    return Table(path, list(places), others, rows, decimal_mark_in(numbers, delimiter))
+    columns = {name: header[at] for name, at in places.items()}
+    return Table(path, columns, others, rows, decimal_mark_in(numbers, delimiter))
 
 
 def decimal_mark_in(numbers: Iterable[str], delimiter: str) -> str:
@@ -121,7 +127,8 @@ def _find_header(path: FilePath, head: list[str], known: dict[str, str]) -> tupl
     def matches(choice: tuple[int, str]) -> int:
         return len({name_key(cell) for cell in head[choice[0]].split(choice[1])} & known.keys())
 
-    best = max(itertools.product(range(len(head)), DELIMITERS), key=matches, default=None)
+    comments_last = sorted(range(len(head)), key=lambda at: head[at].startswith("#"))
+    best = max(itertools.product(comments_last, DELIMITERS), key=matches, default=None)
     if best is None or not any(line.strip() for line in head):
         raise InputError(f"{path} is empty")
     if not matches(best):

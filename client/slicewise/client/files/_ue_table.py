@@ -18,6 +18,7 @@ from slicewise.radio import cqi_efficiency, shannon_efficiency, short_packet_eff
 
 _CHANNELS = ("spectral_efficiency", "sinr_db", "cqi")
 _HEADERS = qos.QOS_HEADERS | {name: name for name in (*_CHANNELS, "was_admitted")}
+_MAX_SINR_DB = 100  # a higher one is probably not in decibels
 _TRUTHS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True)
 _TRUTHS |= dict.fromkeys(("false", "no", "n", "0", "0.0", ""), False)
 
@@ -79,6 +80,9 @@ def _efficiency(table: Table, row: Row, ue: dict[str, Any], cqi_table: int) -> f
     if efficiency is not None:
         return efficiency
     if sinr_db is not None:
+        if not sinr_db <= _MAX_SINR_DB:
+            where = table.where(row, "sinr_db")
+            raise qos.RowFault(f"{where}: is {sinr_db:g}, but must be at most {_MAX_SINR_DB} dB")
         return efficiency_at(sinr_db, ue)
     if cqi is None:
         column = next(name for name in _CHANNELS if name in table.columns)

@@ -95,7 +95,7 @@ class _Quota:
             raise QuotaError(
                 f"whole percents cannot hold the guarantees of slice {self.name!r}: its "
                 f"{claim_prbs} PRBs take {self.minimum}%, and its maximum is {self._maximum}%. "
-                "Set its admission limit below its maximum share"
+                "Decide with spare PRBs, or keep its admission limit and minimum below its maximum"
             )
 
     @property

@@ -24,6 +24,8 @@ def parse_srsran(message: str, received_s: float | None = None) -> list[Snapshot
 
     A message without a timestamp gets `received_s`, or the time now.
     """
+    if not isinstance(message, str | bytes):
+        raise InputError(f"a message must be JSON text, not {type(message).__name__}")
     try:
         fields = json.loads(message)
         cells = [fields, *(fields.get("cells") or [])]

@@ -19,6 +19,9 @@ class UeMap:
     def __init__(self, entries: dict[int | None, dict[str, Any]]) -> None:
         self._entries = entries
 
+    def _ids(self) -> set[int]:
+        return {id for id in self._entries if id is not None}
+
     def _fields(self, id: int, measured_bps: float) -> dict[str, Any] | None:
         """The fields of Ue that the map gives this UE, or None if it is not in the map."""
         entry = self._entries.get(id, self._entries.get(None))
