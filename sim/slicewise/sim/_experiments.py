@@ -66,21 +66,24 @@ def _runtimes(
 ) -> tuple[str, dict[Load, Estimate], dict[Load, Estimate]]:
     """Our admission and allocation as the server reports them, and the peer's P2 alone."""
     name, solve_p2 = best_peer()
-    ours, theirs = {}, {}
+    # The sizes take turns, or a busy moment of the machine would look like a trend.
+    turns = zip(*(_frames(load, networks, seed) for load in BY_UES), strict=True)
+    requests = [frame.request for turn in turns for frame in turn]
     with client.stream() as stream:
-        for load in BY_UES:
-            requests = [frame.request for frame in _frames(load, networks, seed)]
-            decisions = [stream.allocate(request) for request in requests]
-            problems = [p2_of(decision) for decision in decisions if decision.admitted.any()]
-            solve_p2(problems[0])  # imports and warms it
-            times_s = []
-            for problem in problems:
-                started = perf_counter()
-                solve_p2(problem)
-                times_s.append(perf_counter() - started)
-            ours[load] = mean_of([decision.solve_time_s for decision in decisions])
-            theirs[load] = mean_of(times_s)
-    return name, ours, theirs
+        decisions = [stream.allocate(request) for request in requests]
+    solve_p2(p2_of(decisions[0]))  # imports and warms it
+    ours: dict[Load, list[float]] = {load: [] for load in BY_UES}
+    theirs: dict[Load, list[float]] = {load: [] for load in BY_UES}
+    for load, decision in zip(itertools.cycle(BY_UES), decisions):
+        problem, started = p2_of(decision), perf_counter()
+        solve_p2(problem)
+        theirs[load].append(perf_counter() - started)
+        ours[load].append(decision.solve_time_s)
+    return name, _means(ours), _means(theirs)
+
+
+def _means(times_s: dict[Load, list[float]]) -> dict[Load, Estimate]:
+    return {load: mean_of(times) for load, times in times_s.items()}
 
 
 def _frames(load: Load, count: int, seed: int) -> Iterator[Frame]:
