@@ -57,8 +57,7 @@ def _against_highs(ues, count, rounds, calls):
 
 def _admit(kind, count, whole, seed, budget_s, slices=1):
     needs, values, capacity = knapsack(kind, count, whole, np.random.default_rng(seed))
-    given = as_columns(np.tile(needs, slices), np.tile(values, slices))
-    given["slice_index"] = np.repeat(np.arange(slices), count)
+    given = as_columns(needs, values, slices)
     shares = [Slice(str(n), 100 / slices) for n in range(slices)]
     policy = Policy(admission=Admission.MAX_EFFICIENCY, latency_budget_s=budget_s)
     return solve(Ues(**given), Cell(bandwidth_hz=capacity * slices, slices=shares), policy)

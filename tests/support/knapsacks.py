@@ -29,15 +29,15 @@ def knapsack(kind, count, whole, rng):
     return needs, values, float(np.floor(capacity) if whole else capacity)
 
 
-def as_columns(needs, values):
-    """At an efficiency of 1, a UE's need is its rate and its value is its weight."""
-    ones = np.ones(len(needs))
+def as_columns(needs, values, slices=1):
+    """The same knapsack in each slice. A UE's need is its rate, and its value is its weight."""
+    count = slices * len(needs)
     return {
-        "id": np.arange(len(needs)),
-        "slice_index": np.zeros(len(needs), int),
-        "spectral_efficiency": ones,
-        "weight": values,
-        "min_rate_bps": needs,
+        "id": np.arange(count),
+        "slice_index": np.repeat(np.arange(slices), len(needs)),
+        "spectral_efficiency": np.ones(count),
+        "weight": np.tile(values, slices),
+        "min_rate_bps": np.tile(needs, slices),
     }
 
 

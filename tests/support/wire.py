@@ -21,10 +21,8 @@ def simple(number=0, **fields):
 def hard(budget_s, slices=200):
     """An exact search that outlasts any budget: many slices, each too hard to finish."""
     needs, values, capacity = knapsack("strong", 300, False, np.random.default_rng(0))
-    columns = as_columns(np.tile(needs, slices), np.tile(values, slices))
-    columns["slice_index"] = np.repeat(np.arange(slices), len(needs))
     return Request(
-        Ues(**columns),
+        Ues(**as_columns(needs, values, slices)),
         bandwidth_hz=capacity * slices,
         slices=[Slice(str(n), admission_limit_percent=100 / slices) for n in range(slices)],
         admission=Admission.MAX_EFFICIENCY,
