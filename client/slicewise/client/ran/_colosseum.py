@@ -10,7 +10,7 @@ import numpy as np
 from slicewise.client._errors import InputError
 from slicewise.client.files._table import Row, Table, read_table
 from slicewise.client.files._text import FilePath
-from slicewise.client.ran._reports import Snapshot, UeReport
+from slicewise.client.ran._reports import SECONDS_OR_MILLISECONDS, Snapshot, UeReport
 
 _HEADERS = {
     "Timestamp": "Timestamp",
@@ -22,7 +22,6 @@ _HEADERS = {
 }
 _PERIOD_MS = 250
 _NEW_RUN_MS = 3_600_000  # a silence this long separates two experiments
-_EARLIEST_MS = 10**11  # 1973, and later than any date counted in seconds
 _MAX_ROWS = 2_000_000  # in a file
 
 
@@ -78,7 +77,7 @@ def _report(table: Table, row: Row) -> tuple[float, UeReport]:
     if "e" in row.cells["IMSI"].lower() + row.cells["Timestamp"].lower():
         raise InputError(f"{table.where(row, 'Timestamp or IMSI')}: a spreadsheet has rounded it")
     time_ms, imsi, sinr_db, cqi, uplink_mbps, downlink_mbps = values
-    if time_ms < _EARLIEST_MS:
+    if time_ms < SECONDS_OR_MILLISECONDS:
         raise InputError(f"{table.where(row, 'Timestamp')}: must be milliseconds since 1970")
     return time_ms, UeReport(
         id=int(imsi),

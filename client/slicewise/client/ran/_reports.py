@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+# Since 1970, a date in seconds is below this, and one in milliseconds is above it (from 1973 on).
+SECONDS_OR_MILLISECONDS = 10**11
+
 
 @dataclass(frozen=True, kw_only=True)
 class UeReport:

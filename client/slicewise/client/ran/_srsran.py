@@ -13,10 +13,9 @@ from typing import Any
 
 from slicewise.client._errors import InputError
 from slicewise.client.files._text import FilePath, read_lines
-from slicewise.client.ran._reports import Snapshot, UeReport
+from slicewise.client.ran._reports import SECONDS_OR_MILLISECONDS, Snapshot, UeReport
 
 _NO_SNR_DB = -99.9  # the gNB clamps to this, so it is no measurement
-_LATEST_S = 10**11  # earlier than any date counted in milliseconds
 
 
 def parse_srsran(message: str, received_s: float | None = None) -> list[Snapshot]:
@@ -81,6 +80,6 @@ def _seconds(stamp: Any) -> float:
         if isinstance(stamp, str) and ":" in stamp:
             moment = datetime.fromisoformat(stamp)
             return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        if 0 <= float(stamp) < _LATEST_S:
+        if 0 <= float(stamp) < SECONDS_OR_MILLISECONDS:
             return float(stamp)
     raise InputError("a timestamp that is neither ISO 8601 nor seconds since 1970")
