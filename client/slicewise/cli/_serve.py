@@ -11,9 +11,7 @@ def serve(settings: Settings) -> None:
         signal.signal(number, lambda *_: stopping.set())
 
     from slicewise.service._logs import start_logging
-    from slicewise.service._memory import share_freed_memory
     from slicewise.service._server import Server
 
-    share_freed_memory()
     start_logging(settings)
     Server(settings).run(stopping)

@@ -15,6 +15,7 @@ from prometheus_client import start_http_server
 from slicewise.service._gate import Gate
 from slicewise.service._handlers import scheduler_handler
 from slicewise.service._logs import log
+from slicewise.service._memory import share_freed_memory
 from slicewise.service._metrics import Metrics
 from slicewise.service._settings import OFF, Settings, StartupError
 from slicewise.service._tls import server_credentials
@@ -39,6 +40,7 @@ class Server:
     """Binds its ports when made, and is unhealthy until `run` has warmed the solver."""
 
     def __init__(self, settings: Settings) -> None:
+        share_freed_memory()  # before any thread has a heap of its own
         self._settings = settings
         self._gate = Gate(settings.max_calls, settings.max_heavy_solves)
         metrics = Metrics(self._gate, settings.max_slice_labels)
