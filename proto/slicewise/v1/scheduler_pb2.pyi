@@ -21,6 +21,7 @@ On a grid they hold exactly, in PRB-slots. Otherwise sums are compared to 1e-12 
 that rounding does not spoil an exact fit.
 
 Limits: 100,000 UEs, 256 slices, a 16 MiB message, a 10 s budget, 256 characters in a name or id.
+A message over 256 KiB may have 1,024 top-level fields, far more than protobuf libraries write.
 """
 
 from collections import abc as _abc

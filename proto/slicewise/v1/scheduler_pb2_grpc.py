@@ -76,7 +76,8 @@ class SchedulerServiceServicer:
 
     def StreamAllocate(self, request_iterator, context):
         """One reply per message, in order. A refused request gets an `error` reply and the stream goes
-        on; only a message over 16 MiB ends it. A deadline covers the whole stream, not a message.
+        on, unless the message is over 16 MiB or the server is stopping. A deadline covers the whole
+        stream, not a message.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -21,6 +21,7 @@ On a grid they hold exactly, in PRB-slots. Otherwise sums are compared to 1e-12 
 that rounding does not spoil an exact fit.
 
 Limits: 100,000 UEs, 256 slices, a 16 MiB message, a 10 s budget, 256 characters in a name or id.
+A message over 256 KiB may have 1,024 top-level fields, far more than protobuf libraries write.
 """
 
 from collections import abc as _abc
@@ -66,7 +67,8 @@ class SchedulerServiceStub:
     """One decision. The call's deadline shortens the latency budget."""
     StreamAllocate: _grpc.StreamStreamMultiCallable[_scheduler_pb2.StreamAllocateRequest, _scheduler_pb2.StreamAllocateResponse]
     """One reply per message, in order. A refused request gets an `error` reply and the stream goes
-    on; only a message over 16 MiB ends it. A deadline covers the whole stream, not a message.
+    on, unless the message is over 16 MiB or the server is stopping. A deadline covers the whole
+    stream, not a message.
     """
 
 @_typing.type_check_only
@@ -87,7 +89,8 @@ class SchedulerServiceAsyncStub(SchedulerServiceStub):
     """One decision. The call's deadline shortens the latency budget."""
     StreamAllocate: _aio.StreamStreamMultiCallable[_scheduler_pb2.StreamAllocateRequest, _scheduler_pb2.StreamAllocateResponse]  # type: ignore[assignment]
     """One reply per message, in order. A refused request gets an `error` reply and the stream goes
-    on; only a message over 16 MiB ends it. A deadline covers the whole stream, not a message.
+    on, unless the message is over 16 MiB or the server is stopping. A deadline covers the whole
+    stream, not a message.
     """
 
 class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -117,7 +120,8 @@ class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_scheduler_pb2.StreamAllocateResponse], _abc.AsyncIterator[_scheduler_pb2.StreamAllocateResponse]]:
         """One reply per message, in order. A refused request gets an `error` reply and the stream goes
-        on; only a message over 16 MiB ends it. A deadline covers the whole stream, not a message.
+        on, unless the message is over 16 MiB or the server is stopping. A deadline covers the whole
+        stream, not a message.
         """
 
 def add_SchedulerServiceServicer_to_server(servicer: SchedulerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
