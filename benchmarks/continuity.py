@@ -4,8 +4,8 @@ import itertools
 from dataclasses import replace
 
 from slicewise.client import Client
+from slicewise.control.tally import Tally
 from slicewise.sim import load_scenario, moving_frames
-from slicewise.sim._tally import Tally
 from tests.support.servers import ROOT, Server
 
 _CELLS, _STEPS = 6, 1000

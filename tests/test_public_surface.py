@@ -8,12 +8,10 @@ from typer.main import get_command
 
 from slicewise import client, solver
 from slicewise.cli._app import app
-from slicewise.client._exchange import MAX_BUDGET_S
-from slicewise.client._request import DEFAULT_SLICE_NAMES
-from slicewise.client.files._qos import MAX_UES
 from slicewise.service._gate import Gate
 from slicewise.service._metrics import Metrics
 from slicewise.solver import _checks
+from slicewise.v1.limits import DEFAULT_SLICE_NAMES, MAX_BUDGET_S, MAX_UES
 from tests.support.servers import ROOT
 
 PACKAGES = ("client", "client.files", "client.ran", "radio", "sim", "solver")

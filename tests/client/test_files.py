@@ -7,7 +7,7 @@ import pytest
 
 from slicewise.client import Admission, InputError, Request, Slice
 from slicewise.client.files import InputWarning, read_recording, read_request, read_slices, read_ues
-from slicewise.client.files._output import write_csv
+from slicewise.client.files.output import write_csv
 from slicewise.client.ran import read_slice_ids
 from slicewise.radio import short_packet_efficiency
 from tests.support.servers import ROOT

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 from slicewise import radio
-from slicewise.radio._units import parse_quantity
+from slicewise.radio.units import parse_quantity
 
 
 def test_shannon():

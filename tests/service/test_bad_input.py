@@ -10,7 +10,7 @@ from grpc_status import rpc_status
 from slicewise.client._exchange import STREAM, UNARY
 from slicewise.sim import independent_frames, load_scenario
 from slicewise.v1 import scheduler_pb2 as pb
-from slicewise.v1._wire import framed
+from slicewise.v1.wire import framed
 from tests.support.wire import simple, stub_for
 
 ONE = {"id": [1], "slice_index": [0], "spectral_efficiency": [1]}

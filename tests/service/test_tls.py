@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from slicewise.client import AsyncClient, Client, InputError, SlicewiseError, Tls, UnavailableError
-from slicewise.service._settings import Settings
+from slicewise.service.settings import Settings
 from tests.support.servers import Server, wait_until
 from tests.support.wire import simple
 

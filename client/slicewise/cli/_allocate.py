@@ -57,7 +57,7 @@ def allocate(
     else:
         view.print_tables()
     if plot:
-        from slicewise.sim._run_plots import plot_decision
+        from slicewise.sim.plots import plot_decision
 
         plot_decision(plot, decision)
 
@@ -65,7 +65,7 @@ def allocate(
 def _read(file: Path, changes: dict[str, Any], cqi_table: int) -> "tuple[Request, UeTable | None]":
     from slicewise.client import Request
     from slicewise.client.files import read_request, read_ues
-    from slicewise.client.files._text import first_line
+    from slicewise.client.files.text import first_line
 
     # A pipe can be read only once, so it is not looked into.
     if file.suffix.lower() == ".json" or (file.is_file() and first_line(file).startswith("{")):

@@ -17,7 +17,7 @@ from slicewise.cli._replay import replay
 from slicewise.cli._reproduce import reproduce
 from slicewise.cli._serve import serve
 from slicewise.cli._simulate import simulate
-from slicewise.service._settings import StartupError
+from slicewise.service.settings import StartupError
 
 app = typer.Typer(
     add_completion=False,

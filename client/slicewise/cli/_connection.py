@@ -29,7 +29,7 @@ class Connection:
     @contextmanager
     def open(self) -> Iterator["Client"]:
         from slicewise.client import Client, Tls
-        from slicewise.service._embedded import embedded_server
+        from slicewise.service.embedded import embedded_server
 
         tls = Tls(
             ca=self.tls_ca,

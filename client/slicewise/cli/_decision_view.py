@@ -9,7 +9,7 @@ import numpy as np
 from slicewise.cli._printing import in_units, percent, say, table
 from slicewise.client import Decision, Grant, Outcome
 from slicewise.client.files import UeTable
-from slicewise.client.files._output import write_csv
+from slicewise.client.files.output import write_csv
 
 _REASONS = {
     Outcome.ADMITTED: "",

@@ -5,7 +5,7 @@ from slicewise.cli._connection import Connection
 from slicewise.cli._printing import in_units, percent, progress, say, table
 
 if TYPE_CHECKING:
-    from slicewise.sim._compare import Samples, Scheme
+    from slicewise.sim.compare import Samples, Scheme
 
 
 def demo(
@@ -16,7 +16,7 @@ def demo(
 ) -> None:
     """Stream the paper's scenario to a scheduler and compare the policies."""
     from slicewise.sim import independent_frames, load_scenario
-    from slicewise.sim._compare import compare
+    from slicewise.sim.compare import compare
 
     scenario = load_scenario(changes={"ues": ues})
     frames = itertools.islice(independent_frames(scenario, seed), steps)

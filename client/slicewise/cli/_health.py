@@ -5,7 +5,7 @@ import typer
 
 from slicewise.cli._connection import Connection
 from slicewise.cli._printing import say
-from slicewise.v1._endpoint import DEFAULT_ADDRESS
+from slicewise.v1.endpoint import DEFAULT_ADDRESS
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ def _flag(parameter: inspect.Parameter, variable: bool) -> inspect.Parameter:
 
 
 def _quantity(text: str, field: str, bounds: tuple[float, float] = (0, 1e15)) -> float:
-    from slicewise.radio._units import parse_quantity
+    from slicewise.radio.units import parse_quantity
 
     try:
         value = parse_quantity(text, field)

@@ -14,13 +14,13 @@ class UsageError(Exception):
 
 def note(message: str) -> None:
     """To standard error, which keeps standard output fit for a pipe."""
-    from slicewise.client.files._output import printable
+    from slicewise.client.files.output import printable
 
     print(printable(message), file=sys.stderr, flush=True)
 
 
 def say(message: str = "") -> None:
-    from slicewise.client.files._output import printable
+    from slicewise.client.files.output import printable
 
     print(printable(message))
 
@@ -31,7 +31,7 @@ def table(
     """Columns in `text` are aligned left, and numbers right. A header may have several lines."""
     from rich.cells import cell_len
 
-    from slicewise.client.files._output import printable
+    from slicewise.client.files.output import printable
 
     # Rich's own Table cuts cells to the terminal's width, and takes minutes over 100,000 rows.
     depth = max(title.count("\n") for title in header)

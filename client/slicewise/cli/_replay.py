@@ -11,7 +11,7 @@ from slicewise.cli._request_flags import CellFlags, PolicyFlags, changed
 from slicewise.cli._run import RunFlags, check_outputs
 
 if TYPE_CHECKING:
-    from slicewise.sim._drive import Step
+    from slicewise.control.steps import Step
 
 _LOG_PERIOD_S = 1.0
 
@@ -29,7 +29,7 @@ class LogFlags:
         from slicewise.client import Request, Slice
         from slicewise.client.ran import UeTracker, read_colosseum, read_srsran, read_ue_map
         from slicewise.client.ran._ue_map import everyone_in
-        from slicewise.sim._drive import Step
+        from slicewise.control.steps import Step
 
         if "grid" not in changes:
             raise UsageError("logs do not give the band: add --bandwidth, or --prbs and --scs")
@@ -68,7 +68,7 @@ def replay(
     from slicewise.cli._summary import print_timeline
     from slicewise.client import InputError
     from slicewise.client.ran._detect import kind_of
-    from slicewise.sim._tally import Tally, Timeline
+    from slicewise.control.tally import Tally, Timeline
 
     inputs = [path, cell.slices, logs.ue_map, *(path.iterdir() if path.is_dir() else ())]
     check_outputs(*inputs, record=flags.record, decisions=flags.decisions, plot=flags.plot)
@@ -99,7 +99,7 @@ def replay(
     if tally.decisions:
         print_timeline(timeline, "seconds")
         if flags.plot:
-            from slicewise.sim._run_plots import plot_timeline
+            from slicewise.sim.plots import plot_timeline
 
             plot_timeline(flags.plot, timeline, "Time from the start (s)")
 
@@ -109,7 +109,7 @@ def _recorded(
 ) -> "Iterator[Step]":
     """A cell's nth request is sent at n intervals."""
     from slicewise.client.files import read_recording
-    from slicewise.sim._drive import Step
+    from slicewise.control.steps import Step
 
     seen: Counter[str] = Counter()
     for request in read_recording(path):

@@ -14,11 +14,11 @@ def reproduce(
     out: Annotated[Path, "Folder for the figures and their CSV files."] = Path("results"),
 ) -> None:
     """Run the paper's experiments, draw its figures and check its claims."""
-    from slicewise.client.files._output import writing
-    from slicewise.sim._claims import claims
-    from slicewise.sim._compare import BASELINE, OPTIMUM, PROPOSED
-    from slicewise.sim._experiments import BY_UES, LOADS, run_experiments
-    from slicewise.sim._paper_figures import write_figures
+    from slicewise.client.files.output import writing
+    from slicewise.sim.claims import claims
+    from slicewise.sim.compare import BASELINE, OPTIMUM, PROPOSED
+    from slicewise.sim.experiments import BY_UES, LOADS, run_experiments
+    from slicewise.sim.paper_figures import write_figures
 
     with writing(out / "claims.csv"):  # fails now, not after the experiments
         tempfile.TemporaryFile(dir=out).close()

@@ -77,8 +77,8 @@ def changed(request: "Request", changes: dict[str, Any]) -> "Request":
     """A stored request under the flags. With other slices, each UE follows its slice's name."""
     import numpy as np
 
-    from slicewise.client._ues import UNKNOWN_SLICE
-    from slicewise.client.files._text import name_key
+    from slicewise.client.files.text import name_key
+    from slicewise.v1.limits import UNKNOWN_SLICE
 
     if "slices" not in changes:
         return replace(request, **changes)

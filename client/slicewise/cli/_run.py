@@ -14,8 +14,8 @@ from slicewise.cli._printing import UsageError, progress
 if TYPE_CHECKING:
     from google.protobuf.message import Message
 
-    from slicewise.sim._drive import Answer, Step
-    from slicewise.sim._tally import Tally
+    from slicewise.control.steps import Answer, Step
+    from slicewise.control.tally import Tally
 
 _IMAGES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -40,7 +40,7 @@ class RunFlags:
     ) -> None:
         """Prints the summary however the run ends. The files hold whole lines."""
         from slicewise.cli._summary import print_summary
-        from slicewise.sim._drive import drive
+        from slicewise.control.steps import drive
 
         with ExitStack() as stack:
             client = stack.enter_context(connection.open())
@@ -88,8 +88,8 @@ def _stop_on_signal() -> Iterator[threading.Event]:
 @contextmanager
 def _json_lines(path: Path | None) -> Iterator["Callable[[Callable[[], Message]], None]"]:
     """The file is replaced only once there is a line for it, so a failed start loses nothing."""
-    from slicewise.client.files._output import writing
-    from slicewise.client.files._requests import json_line
+    from slicewise.client.files.output import writing
+    from slicewise.client.files.requests import json_line
 
     if path is None:
         yield lambda _: None

@@ -1,7 +1,7 @@
 import signal
 import threading
 
-from slicewise.service._settings import Settings
+from slicewise.service.settings import Settings
 
 
 def serve(settings: Settings) -> None:
@@ -10,8 +10,8 @@ def serve(settings: Settings) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stopping.set())
 
-    from slicewise.service._logs import start_logging
-    from slicewise.service._server import Server
+    from slicewise.service.logs import start_logging
+    from slicewise.service.server import Server
 
     start_logging(settings)
     Server(settings).run(stopping)

@@ -82,11 +82,11 @@ def simulate(
     connection: Connection,
 ) -> None:
     """Stream simulated networks to a scheduler. Ctrl-C ends the run with its summary."""
+    from slicewise.control.steps import Answer, Step
+    from slicewise.control.tally import Tally
     from slicewise.sim import independent_frames, moving_frames
-    from slicewise.sim._drive import Answer, Step
-    from slicewise.sim._queue import PacketDelays
-    from slicewise.sim._random import Stage, stream
-    from slicewise.sim._tally import Tally
+    from slicewise.sim.queueing import PacketDelays
+    from slicewise.sim.seeds import Stage, stream
 
     if not moving and (cells > 1 or flags.continuity):
         raise UsageError("--cells and --continuity need --moving")
@@ -129,7 +129,7 @@ def simulate(
     elif packets:
         note("note: no admitted UE had a delay bound, so no packets were queued")
     if flags.plot and tally.last and answered:
-        from slicewise.sim._run_plots import plot_decision
+        from slicewise.sim.plots import plot_decision
 
         plot_decision(flags.plot, tally.last, answered.ues_m, answered.aps_m)
 

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from slicewise.cli._printing import in_units, note, percent, say, table
 from slicewise.client import Outcome
-from slicewise.sim._tally import Tally, Timeline
+from slicewise.control.tally import Tally, Timeline
 
 
 def print_summary(tally: Tally) -> None:

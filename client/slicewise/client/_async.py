@@ -14,7 +14,7 @@ from slicewise.client._errors import SlicewiseError
 from slicewise.client._exchange import STREAM, UNARY, Conversation
 from slicewise.client._request import Request, encode_request
 from slicewise.v1 import scheduler_pb2 as pb
-from slicewise.v1._endpoint import DEFAULT_ADDRESS
+from slicewise.v1.endpoint import DEFAULT_ADDRESS
 
 
 class _ChannelsOfOneLoop(Channels[grpc.aio.Channel]):

@@ -15,8 +15,8 @@ import grpc
 from slicewise.client._errors import InputError, InvalidRequestError, SlicewiseError
 from slicewise.client._request import Request
 from slicewise.client._retry import Attempts
-from slicewise.v1._endpoint import PING_INTERVAL_MS, Pems, read_pems, split_address
-from slicewise.v1._wire import MAX_MESSAGE_BYTES
+from slicewise.v1.endpoint import PING_INTERVAL_MS, Pems, read_pems, split_address
+from slicewise.v1.wire import MAX_MESSAGE_BYTES
 
 _PATIENCE_MS = 2000  # with a server that answers neither pings nor handshakes
 _OPTIONS: list[tuple[str, Any]] = [

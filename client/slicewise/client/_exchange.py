@@ -9,11 +9,11 @@ from slicewise.client._decision import Decision
 from slicewise.client._request import Request, encode_request
 from slicewise.client._retry import error_for
 from slicewise.v1 import scheduler_pb2 as pb
-from slicewise.v1._endpoint import DEADLINE_SHARE
-from slicewise.v1._wire import SERVICE, framed
+from slicewise.v1.endpoint import DEADLINE_SHARE
+from slicewise.v1.limits import MAX_BUDGET_S
+from slicewise.v1.wire import SERVICE, framed
 
 UNARY, STREAM = f"/{SERVICE}/Allocate", f"/{SERVICE}/StreamAllocate"
-MAX_BUDGET_S = 10.0  # a longer one is left for the server to refuse
 
 
 class Conversation:

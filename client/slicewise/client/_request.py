@@ -8,9 +8,8 @@ from typing import Any, Self
 from slicewise.client._errors import InvalidRequestError
 from slicewise.client._ues import Ue, Ues, columns_of, encode_ues, to_columns
 from slicewise.v1 import scheduler_pb2 as pb
-from slicewise.v1._wire import MAX_MESSAGE_BYTES, fields_set, framed
-
-DEFAULT_SLICE_NAMES = ("urllc", "embb")
+from slicewise.v1.limits import DEFAULT_SLICE_NAMES
+from slicewise.v1.wire import MAX_MESSAGE_BYTES, fields_set, framed
 
 _STREAM_FRAME_BYTES = 5
 

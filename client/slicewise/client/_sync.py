@@ -18,7 +18,7 @@ from slicewise.client._request import Request, encode_request
 from slicewise.client._retry import Attempts
 from slicewise.client._watchdog import Watchdog
 from slicewise.v1 import scheduler_pb2 as pb
-from slicewise.v1._endpoint import DEFAULT_ADDRESS
+from slicewise.v1.endpoint import DEFAULT_ADDRESS
 
 
 class Client:

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from slicewise.client._errors import InvalidRequestError
 from slicewise.v1 import scheduler_pb2 as pb
-from slicewise.v1._wire import framed
-
-UNKNOWN_SLICE = -1
+from slicewise.v1.limits import UNKNOWN_SLICE
+from slicewise.v1.wire import framed
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from slicewise.solver import (
 )
 from slicewise.solver._checks import MAX_SLICES, MAX_UES, check_name, check_size
 from slicewise.v1 import scheduler_pb2 as pb
-from slicewise.v1._wire import fields_set, unframed
+from slicewise.v1.wire import fields_set, unframed
 
 _REMEMBERED_BYTES = 16 * 2**10
 _COLUMNS = {f.number: (f.name, f.type == f.TYPE_DOUBLE) for f in pb.Ues.DESCRIPTOR.fields}

@@ -2,7 +2,7 @@
 
 from slicewise.solver import Decision
 from slicewise.v1 import scheduler_pb2 as pb
-from slicewise.v1._wire import framed
+from slicewise.v1.wire import framed
 
 _GRANTS = pb.AllocateResponse.GRANTS_FIELD_NUMBER
 _OUTCOME = pb.Grants.OUTCOME_FIELD_NUMBER

@@ -17,14 +17,14 @@ from grpc_status import rpc_status
 from slicewise.service._decode import decode
 from slicewise.service._encode import encode
 from slicewise.service._gate import Gate, Refusal
-from slicewise.service._logs import log
 from slicewise.service._metrics import Metrics
 from slicewise.service._screen import screen
+from slicewise.service.logs import log
 from slicewise.solver import Decision, Policy, ProblemError, StopSignal, solve
 from slicewise.solver._checks import MAX_NAME_LENGTH
 from slicewise.v1 import scheduler_pb2 as pb
-from slicewise.v1._endpoint import DEADLINE_SHARE
-from slicewise.v1._wire import SERVICE, framed
+from slicewise.v1.endpoint import DEADLINE_SHARE
+from slicewise.v1.wire import SERVICE, framed
 
 _UNARY, _STREAM = "Allocate", "StreamAllocate"
 _RESPONSE = pb.StreamAllocateResponse.RESPONSE_FIELD_NUMBER

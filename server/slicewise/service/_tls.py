@@ -4,9 +4,9 @@ import logging
 
 import grpc
 
-from slicewise.service._logs import log
-from slicewise.service._settings import Settings, StartupError
-from slicewise.v1._endpoint import Pems, read_pems
+from slicewise.service.logs import log
+from slicewise.service.settings import Settings, StartupError
+from slicewise.v1.endpoint import Pems, read_pems
 
 
 def server_credentials(settings: Settings) -> grpc.ServerCredentials:

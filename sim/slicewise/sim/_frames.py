@@ -9,10 +9,10 @@ import numpy as np
 from slicewise.client import InputError, Request, Ues
 from slicewise.sim._gains_file import read_gains
 from slicewise.sim._propagation import Floats, Ints, large_scale_gains, scatter
-from slicewise.sim._random import Stage, stream
 from slicewise.sim._scenario import Scenario
 from slicewise.sim._traffic import Traffic
 from slicewise.sim._uplink import connect, sinr
+from slicewise.sim.seeds import Stage, stream
 
 
 @dataclass(frozen=True, eq=False)

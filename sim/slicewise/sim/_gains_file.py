@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slicewise.client import InputError
-from slicewise.client.files._qos import MAX_UES
-from slicewise.client.files._table import decimal_mark_in, split_rows
-from slicewise.client.files._text import name_key, read_text, warn
-from slicewise.radio._units import parse_quantity
+from slicewise.client.files.table import decimal_mark_in, split_rows
+from slicewise.client.files.text import name_key, read_text, warn
+from slicewise.radio.units import parse_quantity
 from slicewise.sim._propagation import Floats
 from slicewise.sim._scenario import MAX_LINKS
+from slicewise.v1.limits import MAX_UES
 
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average"}
 

@@ -10,10 +10,10 @@ import numpy as np
 from slicewise.client import InputError
 from slicewise.sim._frames import Frame, request_for
 from slicewise.sim._propagation import Floats, Ints, ShadowField, large_scale_gains, scatter
-from slicewise.sim._random import Stage, stream
 from slicewise.sim._scenario import Scenario
 from slicewise.sim._traffic import Traffic
 from slicewise.sim._uplink import connect, sinr
+from slicewise.sim.seeds import Stage, stream
 
 
 class _Crowd(NamedTuple):

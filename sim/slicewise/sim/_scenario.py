@@ -8,11 +8,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from slicewise.client import InputError
-from slicewise.client._request import DEFAULT_SLICE_NAMES
-from slicewise.client.files._qos import MAX_UES
-from slicewise.client.files._slices import SliceSection
-from slicewise.client.files._text import FilePath, name_key
-from slicewise.client.files._toml import Section, read_toml, validated
+from slicewise.client.files.slices import SliceSection
+from slicewise.client.files.text import FilePath, name_key
+from slicewise.client.files.toml import Section, read_toml, validated
+from slicewise.v1.limits import DEFAULT_SLICE_NAMES, MAX_UES
 
 MAX_LINKS = 50_000_000  # UEs times APs: 400 MB for each array of them
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from slicewise.client.files._output import writing
+from slicewise.client.files.output import writing
 
 # Okabe and Ito's palette, which stays distinct under colour blindness. Shapes differ as well.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from slicewise.client._errors import InputError
-from slicewise.client._request import DEFAULT_SLICE_NAMES, Slice
-from slicewise.client._ues import UNKNOWN_SLICE, Ue, Ues
-from slicewise.client.files import _qos as qos
-from slicewise.client.files._table import Row, Table, read_table
-from slicewise.client.files._text import FilePath, warn
+from slicewise.client._request import Slice
+from slicewise.client._ues import Ue, Ues
+from slicewise.client.files import qos
+from slicewise.client.files.table import Row, Table, read_table
+from slicewise.client.files.text import FilePath, warn
 from slicewise.radio import cqi_efficiency, shannon_efficiency, short_packet_efficiency
+from slicewise.v1.limits import DEFAULT_SLICE_NAMES, MAX_UES, UNKNOWN_SLICE
 
 _CHANNELS = ("spectral_efficiency", "sinr_db", "cqi")
 _HEADERS = qos.QOS_HEADERS | {name: name for name in (*_CHANNELS, "was_admitted")}
@@ -39,7 +40,7 @@ def read_ues(path: FilePath, slices: Sequence[Slice] = (), *, cqi_table: int = 1
     `slices` are the request's. A row with an unknown slice or 5QI, or with no channel, is kept as
     a UE that the scheduler will call invalid.
     """
-    table = read_table(path, _HEADERS, text_columns=("id", "slice"), max_rows=qos.MAX_UES)
+    table = read_table(path, _HEADERS, text_columns=("id", "slice"), max_rows=MAX_UES)
     qos.check_headers(table, _HEADERS.values(), required=("id", "slice"))
     if not set(_CHANNELS) & set(table.columns):
         raise InputError(f"{path}: there is no column {' or '.join(_CHANNELS)}")

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from slicewise.client._errors import InputError
-from slicewise.client.files._table import Row, Table, read_table
-from slicewise.client.files._text import FilePath
+from slicewise.client.files.table import Row, Table, read_table
+from slicewise.client.files.text import FilePath
 from slicewise.client.ran._reports import SECONDS_OR_MILLISECONDS, Snapshot, UeReport
 
 _HEADERS = {

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from slicewise.client._errors import InputError
-from slicewise.client.files._text import read_lines
+from slicewise.client.files.text import read_lines
 
 _HEAD_LINES = 100
 

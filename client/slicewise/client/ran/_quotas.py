@@ -12,8 +12,8 @@ from typing import Any
 from slicewise.client._decision import Decision, SliceGrant
 from slicewise.client._errors import InputError, SlicewiseError
 from slicewise.client._request import Grid, Slice
-from slicewise.client.files._slices import read_slice_sections
-from slicewise.client.files._text import FilePath
+from slicewise.client.files.slices import read_slice_sections
+from slicewise.client.files.text import FilePath
 
 
 class QuotaError(SlicewiseError):

@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from slicewise.client._errors import InputError
-from slicewise.client.files._text import FilePath, read_lines
+from slicewise.client.files.text import FilePath, read_lines
 from slicewise.client.ran._reports import SECONDS_OR_MILLISECONDS, Snapshot, UeReport
 
 _NO_SNR_DB = -99.9  # the gNB clamps to this, so it is no measurement

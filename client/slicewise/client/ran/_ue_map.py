@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from slicewise.client._errors import InputError
-from slicewise.client._request import DEFAULT_SLICE_NAMES, Slice
-from slicewise.client.files import _qos as qos
-from slicewise.client.files._table import Row, Table, read_table
-from slicewise.client.files._text import FilePath
+from slicewise.client._request import Slice
+from slicewise.client.files import qos
+from slicewise.client.files.table import Row, Table, read_table
+from slicewise.client.files.text import FilePath
+from slicewise.v1.limits import DEFAULT_SLICE_NAMES, MAX_UES
 
 _ANY, _MEASURED = "*", "measured"
 
@@ -43,7 +44,7 @@ def read_ue_map(path: FilePath, slices: Sequence[Slice] = ()) -> UeMap:
     An id is an IMSI or an RNTI (17921 or 0x4601), or * for all others. `min_rate_bps` may be
     "measured", for the rate in each report.
     """
-    table = read_table(path, qos.QOS_HEADERS, text_columns=("id", "slice"), max_rows=qos.MAX_UES)
+    table = read_table(path, qos.QOS_HEADERS, text_columns=("id", "slice"), max_rows=MAX_UES)
     qos.check_headers(table, qos.QOS_HEADERS.values(), required=("id", "slice"))
     names = [slice_.name for slice_ in slices] or DEFAULT_SLICE_NAMES
     entries: dict[int | None, dict[str, Any]] = {}

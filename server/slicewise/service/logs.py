@@ -4,7 +4,7 @@ import json
 import logging
 from datetime import UTC, datetime
 
-from slicewise.service._settings import Settings
+from slicewise.service.settings import Settings
 
 _logger = logging.getLogger("slicewise")
 

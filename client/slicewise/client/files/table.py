@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from slicewise.client._errors import InputError
-from slicewise.client.files._text import FilePath, name_key, read_lines
-from slicewise.radio._units import decimal_mark_of, parse_quantity
+from slicewise.client.files.text import FilePath, name_key, read_lines
+from slicewise.radio.units import decimal_mark_of, parse_quantity
 
 DELIMITERS = ",;\t|"
 _HEAD_LINES = 50  # that are searched for the header

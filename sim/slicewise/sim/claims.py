@@ -7,8 +7,8 @@ schemes is within 10% of the paper's ratio, or if a stated bound holds.
 import math
 from typing import NamedTuple
 
-from slicewise.sim._compare import BASELINE, OPTIMUM, PROPOSED, Scheme
-from slicewise.sim._experiments import BY_MIX, BY_UES, Load, Results
+from slicewise.sim.compare import BASELINE, OPTIMUM, PROPOSED, Scheme
+from slicewise.sim.experiments import BY_MIX, BY_UES, Load, Results
 
 _RATE, _URLLC, _EMBB = "weighted_sum_rate_bps", "urllc_success", "embb_success"
 _POINTS, _RATIO_TOLERANCE = 0.02, 0.1

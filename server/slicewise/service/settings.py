@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
 
-from slicewise.v1._endpoint import DEFAULT_ADDRESS, split_address
+from slicewise.v1.endpoint import DEFAULT_ADDRESS, split_address
 
 OFF = "off"
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from slicewise.client.files._output import write_csv, writing
-from slicewise.sim._claims import Claim
-from slicewise.sim._compare import BASELINE, OPTIMUM, PROPOSED, SCHEMES, Estimate, Sample
-from slicewise.sim._experiments import BY_MIX, BY_UES, Load, Results
+from slicewise.client.files.output import write_csv, writing
 from slicewise.sim._style import figure, looks
+from slicewise.sim.claims import Claim
+from slicewise.sim.compare import BASELINE, OPTIMUM, PROPOSED, SCHEMES, Estimate, Sample
+from slicewise.sim.experiments import BY_MIX, BY_UES, Load, Results
 
 # By file name: the measure, its axis label, and the factor to that unit.
 _MEASURES = {

@@ -9,8 +9,8 @@ from pydantic import model_validator as validates
 from pydantic_core import PydanticCustomError
 
 from slicewise.client._errors import InputError
-from slicewise.client.files._text import FilePath, expected, name_key, read_text
-from slicewise.radio._units import parse_quantity
+from slicewise.client.files.text import FilePath, expected, name_key, read_text
+from slicewise.radio.units import parse_quantity
 
 
 class Section(BaseModel):

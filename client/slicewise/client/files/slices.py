@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from slicewise.client._request import Slice
-from slicewise.client.files._text import FilePath
-from slicewise.client.files._toml import Section, read_toml, validated
+from slicewise.client.files.text import FilePath
+from slicewise.client.files.toml import Section, read_toml, validated
 
 _Percent = Annotated[float, Field(ge=0, le=100)]
 

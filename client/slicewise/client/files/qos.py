@@ -4,8 +4,8 @@ import difflib
 from collections.abc import Iterable, Sequence
 
 from slicewise.client._errors import InputError
-from slicewise.client.files._table import Row, Table
-from slicewise.client.files._text import name_key, warn
+from slicewise.client.files.table import Row, Table
+from slicewise.client.files.text import name_key, warn
 from slicewise.radio import five_qi
 
 # Each column, and the words that give away an attempt at it under another name.
@@ -22,7 +22,6 @@ _HINTS = {
 }
 _SYMBOLS = {"rmin": "min_rate_bps", "dmax": "max_delay_s"}  # the paper's
 QOS_HEADERS = {name: name for name in ("id", "slice", *_HINTS)} | {"5qi": "five_qi"}
-MAX_UES = 100_000
 
 _LOOKALIKE = 0.8
 

@@ -9,10 +9,10 @@ from time import perf_counter
 from typing import NamedTuple
 
 from slicewise.client import Client
-from slicewise.sim._compare import Estimate, Samples, Scheme, compare, mean_of
 from slicewise.sim._frames import Frame, independent_frames
 from slicewise.sim._peer import best_peer, p2_of
 from slicewise.sim._scenario import load_scenario, paper_traffic
+from slicewise.sim.compare import Estimate, Samples, Scheme, compare, mean_of
 
 
 class Load(NamedTuple):

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from slicewise.client import Decision
+from slicewise.control.tally import Timeline
 from slicewise.sim._propagation import Floats
 from slicewise.sim._style import MAX_SERIES, figure, label, looks
-from slicewise.sim._tally import Timeline
 
 
 def plot_decision(

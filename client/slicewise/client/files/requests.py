@@ -9,7 +9,7 @@ from google.protobuf.message import Message
 
 from slicewise.client._errors import InputError
 from slicewise.client._request import Request
-from slicewise.client.files._text import FilePath, expected, name_key, read_lines, read_text
+from slicewise.client.files.text import FilePath, expected, name_key, read_lines, read_text
 from slicewise.v1 import scheduler_pb2 as pb
 
 

@@ -11,7 +11,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from slicewise.service._settings import OFF, Settings, StartupError
+from slicewise.service.settings import OFF, Settings, StartupError
 
 
 @contextmanager
@@ -38,7 +38,7 @@ def embedded_server(on_compile: Callable[[], None]) -> Iterator[str]:
 
 
 def _main() -> None:
-    from slicewise.service._server import Server
+    from slicewise.service.server import Server
 
     def exit_with_parent() -> None:
         sys.stdin.read()

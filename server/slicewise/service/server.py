@@ -14,14 +14,14 @@ from prometheus_client import start_http_server
 
 from slicewise.service._gate import Gate
 from slicewise.service._handlers import scheduler_handler
-from slicewise.service._logs import log
 from slicewise.service._memory import share_freed_memory
 from slicewise.service._metrics import Metrics
-from slicewise.service._settings import OFF, Settings, StartupError
 from slicewise.service._tls import server_credentials
+from slicewise.service.logs import log
+from slicewise.service.settings import OFF, Settings, StartupError
 from slicewise.solver import warm_up
-from slicewise.v1._endpoint import PING_INTERVAL_MS, split_address
-from slicewise.v1._wire import MAX_MESSAGE_BYTES, SERVICE
+from slicewise.v1.endpoint import PING_INTERVAL_MS, split_address
+from slicewise.v1.wire import MAX_MESSAGE_BYTES, SERVICE
 
 _OPTIONS = [
     ("grpc.so_reuseport", 0),  # or a second server would silently share the port
