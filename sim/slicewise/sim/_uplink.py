@@ -35,18 +35,34 @@ def connect(gains: Floats, pilot: Ints, network: Network, bandwidth_hz: float) -
     return Uplink(gains, serves, pilot, full, data_snr, network.antennas, network.pilots)
 
 
-def sinr(link: Uplink) -> Floats:
-    """Equation 3, for maximum-ratio combining, with every term divided by N."""
-    gains, count = link.gains, len(link.gains)
+def captured_share(link: Uplink) -> Floats:
+    """gamma / beta of equation 1, (K, M): the share of a channel that its MMSE estimate captures.
+
+        gamma_km / beta_km = E_k beta_km / (sum of E_j beta_jm over the UEs j on k's pilot + 1)
+
+    E is the pilot's energy over the noise, tau_p rho_p eta_p. It is 0 where m does not serve k.
+    """
+    count = len(link.gains)
     pilot_energy = link.pilot_length * link.pilot_snr
     by_pilot = np.zeros((link.pilot_length, count))
     by_pilot[link.pilot, np.arange(count)] = pilot_energy
-    heard = by_pilot @ gains + 1  # the denominator of equation 1, pilots by APs
-
-    # gamma / beta on the serving links: the share of the channel that its estimate captures.
-    captured = gains * link.serves
+    heard = by_pilot @ link.gains + 1  # pilots by APs
+    captured: Floats = link.gains * link.serves
     captured *= pilot_energy[:, None]
     captured /= heard[link.pilot]
+    return captured
+
+
+def sinr(link: Uplink) -> Floats:
+    """Equation 3, (K,): each UE's linear SINR under maximum-ratio combining.
+
+        SINR_k = N d_k G_k^2 / (sum_j d_j sum_m gamma_km beta_jm + N C_k + G_k)
+
+    d is `data_snr`, m runs over k's serving APs, G_k = sum_m gamma_km, and C_k is the pilot
+    contamination. This is the paper's form with every term divided by N.
+    """
+    gains, count = link.gains, len(link.gains)
+    captured = captured_share(link)
     estimates = captured * gains  # gamma
     strength = estimates.sum(axis=1)
 
@@ -58,7 +74,10 @@ def sinr(link: Uplink) -> Floats:
 
 
 def _contamination(link: Uplink, captured: Floats) -> Floats:
-    """The coherent interference from the other UEs on the same pilot."""
+    """The coherent interference from the other UEs j on k's pilot, with q as `pilot_snr`:
+
+    C_k = sum_j d_j (q_j / q_k) (sum_m gamma_km beta_jm / beta_km)^2
+    """
     order = np.argsort(link.pilot, kind="stable")
     pilots = link.pilot[order]
     total = np.empty(len(order))
