@@ -1,3 +1,5 @@
-"""The gRPC service. It is run by `slicewise serve`, and has no public Python names."""
+"""The gRPC service. `slicewise serve` runs it, and `embedded_server` starts one for a program."""
 
-__all__: list[str] = []
+from slicewise.service.embedded import embedded_server
+
+__all__ = ["embedded_server"]
