@@ -4,6 +4,7 @@ import itertools
 from dataclasses import replace
 
 from slicewise.client import Client
+from slicewise.control.steps import Answer, Step
 from slicewise.control.tally import Tally
 from slicewise.sim import load_scenario, moving_frames
 from tests.support.servers import ROOT, Server
@@ -39,5 +40,6 @@ def _tally(client, load, carry, headroom):
     tally = Tally(None)
     with client.stream(carry_admissions=carry) as stream:
         for request in load:
-            tally.add(stream.allocate(replace(request, newcomer_headroom_percent=headroom)), 0)
+            decision = stream.allocate(replace(request, newcomer_headroom_percent=headroom))
+            tally.add(Answer(Step(0, request), decision, 0, 0))
     return tally

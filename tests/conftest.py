@@ -42,9 +42,10 @@ def client(server):
 def command(server):
     """Runs `slicewise` against the shared server, and checks its exit status."""
 
-    def run(*arguments, status=0, **env):
+    def run(*arguments, status=0, stdin=None, **env):
         done = subprocess.run(
             [*SLICEWISE, *map(str, arguments)],
+            input=stdin,
             capture_output=True,
             text=True,
             cwd=ROOT,

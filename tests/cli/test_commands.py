@@ -143,12 +143,12 @@ def test_ctrl_c_prints_the_summary_and_leaves_a_whole_recording(server, tmp_path
 
 def test_replay_reads_a_base_stations_metrics_and_says_what_it_skipped(command, tmp_path):
     flags = ["--slices", "examples/slices.toml", "--ue-map", "examples/srsran-ue-map.csv"]
-    flags += ["--prbs", 24, "--scs", "30kHz"]
+    flags += ["--prbs", 24, "--scs", "30kHz", "--duplex", "fdd"]
     output = command(
         "replay", "examples/srsran-metrics.jsonl", *flags, "--plot", tmp_path / "p.svg"
     ).stdout
     assert "7 used, 1 skipped" in output and "a message without UEs" in output
-    assert re.search(r"1 to 2 +100\.0% +50\.0% +100\.0%", output)
+    assert re.search(r"embb +1\.5 +66\.7%", output)
     assert "mmtc" in (tmp_path / "p.svg").read_text()
 
 

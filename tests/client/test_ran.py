@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from slicewise.client import Grid, InputError, Request, Slice, Ue, Ues, ran
+from slicewise.client.files import InputWarning
+from slicewise.radio import Carrier
 from tests.support.guarantees import random_problem
 from tests.support.servers import ROOT
 
@@ -23,7 +25,8 @@ def test_colosseum_logs_are_merged_in_time_and_what_is_skipped_is_counted(write)
     write(HEADER + rows(1001, (-(10**10), 5), (0, 20), (250, 0), (500, "x")), "1001_metrics.csv")
     write(HEADER + rows(1002, (251, 7), (90_000, 8)) + f"{NOW_MS},10", "1002_metrics.csv")
     folder = write("not,a,log\n", "map.csv").parent
-    snapshots = ran.read_colosseum(folder, skipped := Counter())
+    with pytest.warns(InputWarning, match="2 runs: 1 from 2023-07-22 04:26 UTC"):
+        snapshots = ran.read_colosseum(folder, skipped := Counter())
     assert [s.time_s - NOW_MS / 1000 for s in snapshots] == [0, 0.25, 90]
     seen = [[(report.id, report.uplink_sinr_db) for report in s.reports] for s in snapshots]
     assert seen == [[(1001, 20)], [(1001, None), (1002, 7)], [(1002, 8)]]
@@ -31,7 +34,7 @@ def test_colosseum_logs_are_merged_in_time_and_what_is_skipped_is_counted(write)
     assert sorted(why[:9] for why in (+skipped).elements()) == [
         "a bad val",
         "cut short",
-        "over an h",
+        "of anothe",
     ]
 
 
@@ -47,7 +50,7 @@ def test_both_shapes_of_srsran_metrics_read_alike(write):
     old, new = ran.read_srsran(path, skipped := Counter())
     report = ran.UeReport(id=17921, uplink_sinr_db=12.5, uplink_rate_bps=3e5)
     assert old == new == ran.Snapshot(10, "1", [report])
-    assert skipped.total() == 3 and "not valid JSON (first: line 5)" in skipped
+    assert skipped.total() == 3 and "a message that is cut off (first: line 5)" in skipped
 
 
 def test_a_timestamp_in_another_unit_is_skipped_by_name(write):
@@ -66,14 +69,17 @@ def downlink_efficiencies(write, *cqis):
 
 
 def test_a_missing_report_is_not_a_dead_channel(write):
-    assert downlink_efficiencies(write, 12, 0, 12, 0) == [3.9023] * 4
-    assert downlink_efficiencies(write, None, 12, None, None, None) == [3.9023] * 3
-    assert downlink_efficiencies(write, 12, 0, 0, 0) == [3.9023, 3.9023, 0, 0]
+    good = Carrier().efficiency("downlink", cqi=12)
+    assert downlink_efficiencies(write, 12, 0, 12, 0) == [good] * 4
+    assert downlink_efficiencies(write, None, 12, None, None, None) == [good] * 3
+    assert downlink_efficiencies(write, 12, 0, 0, 0) == [good, good, 0, 0]
+    assert downlink_efficiencies(write, 0, 12) == [good]
+    assert downlink_efficiencies(write, 0, 0) == [0]
 
 
 def test_the_map_gives_each_ue_its_slice_and_qos(write):
     ue_map = ran.read_ue_map(write("id,slice,min_rate_bps\n0x10,URLLC,Measured\n17,embb,1Mbps\n"))
-    reports = [ran.UeReport(id=id, uplink_sinr_db=0, uplink_rate_bps=5) for id in (16, 17, 18)]
+    reports = [ran.UeReport(id=id, spectral_efficiency=1, uplink_rate_bps=5) for id in (16, 17, 18)]
     tracker = ran.UeTracker(ue_map)
     assert tracker.ues(ran.Snapshot(0, "", reports)) == [
         Ue(16, "urllc", 1, 1, 5),
@@ -122,7 +128,7 @@ def test_the_control_loop_turns_metrics_into_commands(server):
         "policies": {
             "resourceType": "PRB",
             "rRMPolicyMemberList": [{"plmn": "00101", "sst": 3}],
-            "min_prb_policy_ratio": 2,  # one PRB of 51
+            "min_prb_policy_ratio": 6,  # three PRBs of 51
             "max_prb_policy_ratio": 20,
             "dedicated_ratio": 0,
         },

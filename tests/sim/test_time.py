@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from slicewise.client import Request, Ue
+from slicewise.control.steps import Answer, Step
 from slicewise.control.tally import Durations, Tally, Timeline
 from slicewise.sim import late_share, load_scenario, moving_frames
 from slicewise.sim._propagation import ShadowField
@@ -53,12 +54,13 @@ def test_flips_are_counted_only_for_ues_that_stay_in_a_cell(client):
     steps = [("a", {1: 1, 2: 1}), ("b", {1: 0}), ("a", {3: 0, 2: 0, 1: 1})]
     for number, (cell, channels) in enumerate(steps):
         ues = [Ue(id, "embb", efficiency) for id, efficiency in channels.items()]
-        decision = client.allocate(Request(ues, bandwidth_hz=1e6, cell_id=cell))
-        tally.add(decision, round_trip_s=0.06 * number)
+        request = Request(ues, bandwidth_hz=1e6, cell_id=cell)
+        decision = client.allocate(request)
+        tally.add(Answer(Step(number, request), decision, 0.001, delay_s=0.06 * number))
         timeline.add(1000 * number**2, decision)
     assert (tally.stays, tally.flips, tally.late) == (2, 1, 1)
-    edges, success = timeline.success(2)
-    assert success["embb"] == pytest.approx([2 / 3, 1 / 3]) and edges[-2] <= 4000 < edges[-1]
+    edges, shares = timeline.shares(2)
+    assert shares["embb"][0] == pytest.approx([2 / 3, 1 / 3]) and edges[-2] <= 4000 < edges[-1]
 
 
 def test_percentiles_are_within_one_percent():

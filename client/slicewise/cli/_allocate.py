@@ -1,8 +1,9 @@
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
+from slicewise.cli._carrier_flags import CarrierFlags
 from slicewise.cli._connection import Connection
 from slicewise.cli._printing import UsageError, note
 from slicewise.cli._request_flags import PAPER_BANDWIDTH_HZ, CellFlags, PolicyFlags, changed
@@ -13,14 +14,19 @@ if TYPE_CHECKING:
 
 
 def allocate(
-    file: Annotated[Path, "A CSV with one UE a row, or a request in protobuf JSON."],
+    file: Annotated[
+        Path, "A CSV with one UE a row, or a request in protobuf JSON. - is standard input."
+    ],
     cell: CellFlags,
+    radio: CarrierFlags,
     policy: PolicyFlags,
     connection: Connection,
     format: Annotated[
         Literal["table", "json", "csv", "ocudu"], "ocudu prints a quota command for each slice."
     ] = "table",
-    cqi_table: Annotated[int, "The 3GPP table of a cqi column.", (1, 3)] = 1,
+    cqi_table: Annotated[
+        int | None, "Of a cqi column. Default: 1, or the carrier's.", (1, 3)
+    ] = None,
     spare_prbs: Annotated[int, "PRBs to leave out, for quotas to round into.", (0, None)] = 0,
     plot: Annotated[Path | None, "Draw the division of the band to this image."] = None,
 ) -> None:
@@ -31,12 +37,14 @@ def allocate(
     from slicewise.cli._run import check_outputs
     from slicewise.client.ran import ocudu_commands, read_slice_ids
 
-    check_outputs(file, plot=plot)
-    request, ue_table = _read(file, cell.changes() | policy.changes(), cqi_table)
+    check_outputs(file, cell.slices, *(radio.gnb_config or ()), plot=plot)
+    request, ue_table = _read(file, cell, radio, policy, cqi_table)
     carrier = request.grid
-    if format == "ocudu" and not (cell.slices and carrier):
+    slice_ids = {each.name: each.id for each in radio.config.slices} if radio.config else {}
+    if format == "ocudu" and not ((cell.slices or slice_ids) and carrier):
         raise UsageError("--format ocudu needs --slices, with each slice's plmn and sst, and --scs")
-    slice_ids = read_slice_ids(cell.slices) if format == "ocudu" and cell.slices else {}
+    if format == "ocudu" and cell.slices:
+        slice_ids = read_slice_ids(cell.slices)
     if spare_prbs:
         if carrier is None or spare_prbs >= carrier.prb_count:
             raise UsageError("--spare-prbs needs a grid (--scs) with more PRBs than that")
@@ -62,13 +70,23 @@ def allocate(
         plot_decision(plot, decision)
 
 
-def _read(file: Path, changes: dict[str, Any], cqi_table: int) -> "tuple[Request, UeTable | None]":
+def _read(
+    file: Path, cell: CellFlags, radio: CarrierFlags, policy: PolicyFlags, cqi_table: int | None
+) -> "tuple[Request, UeTable | None]":
     from slicewise.client import Request
     from slicewise.client.files import read_request, read_ues
-    from slicewise.client.files.text import first_line
+    from slicewise.client.files.text import Source
 
-    # A pipe can be read only once, so it is not looked into.
-    if file.suffix.lower() == ".json" or (file.is_file() and first_line(file).startswith("{")):
-        return changed(read_request(file), changes), None
-    table = read_ues(file, changes.get("slices", ()), cqi_table=cqi_table)
-    return Request(table.ues, **{"bandwidth_hz": PAPER_BANDWIDTH_HZ, **changes}), table
+    source, changes = Source(file), radio.changes(cell) | policy.changes()
+    start = next((head.lstrip() for head in source.heads() if head.strip()), "")
+    if file.suffix.lower() == ".json" or start.startswith("{"):
+        return changed(read_request(source), changes), None
+    changes = {"bandwidth_hz": PAPER_BANDWIDTH_HZ, **changes}
+    carrier = radio.carrier(changes, cqi_table) if radio.name_a_carrier else None
+    if carrier:
+        radio.describe(carrier, cell)
+    elif radio.link:
+        raise UsageError("--link needs a carrier: add --gnb-config, or --duplex")
+    slices = changes.get("slices", ())
+    table = read_ues(source, slices, cqi_table=cqi_table or 1, carrier=carrier, link=radio.link)
+    return Request(table.ues, **changes), table

@@ -86,7 +86,7 @@ class DecisionView:
             ]
             for slice_ in self._decision.slices
         ]
-        table(["slice", "admitted", "success", "guaranteed", "granted"], rows)
+        table(["slice", "admitted", "share", "guaranteed", "granted"], rows)
 
     def _print_totals(self) -> None:
         decision, grid = self._decision, self._decision.request.grid

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from slicewise.control.tally import Tally
 
 _IMAGES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+ASSURE_HELP = "The share of promises to keep, by margins that are learnt: 99%."
+WINDOW_HELP = "The length of a promise: at least one step, and one with a delay bound."
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,15 @@ class RunFlags:
     record: Annotated[Path | None, "Write each request as a line of protobuf JSON."] = None
     decisions: Annotated[Path | None, "Write each response likewise."] = None
     plot: Annotated[
-        Path | None, "An image of simulate's last step, or replay's success in time."
+        Path | None, "An image of admissions and promises in time, and of simulate's last step."
     ] = None
+    assure_percent: Annotated[float | None, ASSURE_HELP] = None
+    window_s: Annotated[float, WINDOW_HELP, (0, 86_400)] = 2.0
+
+    def tally(self, interval_s: float | None, period_s: float) -> "Tally":
+        from slicewise.control.tally import Tally
+
+        return Tally(interval_s, self.window_s, period_s)
 
     def run(
         self,
@@ -36,28 +45,44 @@ class RunFlags:
         total: int | None,
         connection: Connection,
         tally: "Tally",
-        observe: "Callable[[Answer], None]",
+        observe: "Callable[[Answer], None]" = lambda _: None,
     ) -> None:
         """Prints the summary however the run ends. The files hold whole lines."""
         from slicewise.cli._summary import print_summary
+        from slicewise.control import Assurance
         from slicewise.control.steps import drive
 
+        target = None if self.assure_percent is None else reliability_of(self.assure_percent)
+        assurance = Assurance(target, window_s=self.window_s) if target else None
         with ExitStack() as stack:
             client = stack.enter_context(connection.open())
             stopping = stack.enter_context(_stop_on_signal())
-            stack.callback(print_summary, tally)
+            stack.callback(print_summary, tally, target)
             record = stack.enter_context(_json_lines(self.record))
             keep = stack.enter_context(_json_lines(self.decisions))
             advance = stack.enter_context(progress("Decisions", total))
             carry = bool(self.continuity)
             for answer in drive(
-                steps, client, stopping, paced=self.realtime, carry_admissions=carry
+                steps,
+                client,
+                stopping,
+                paced=self.realtime,
+                carry_admissions=carry,
+                assurance=assurance,
             ):
                 record(answer.decision.request.to_proto)
                 keep(answer.decision.to_proto)
-                tally.add(answer.decision, answer.round_trip_s)
+                tally.add(answer)
                 observe(answer)
                 advance()
+
+
+def reliability_of(percent: float) -> float:
+    """Takes 0.99 as well as 99%: no one asks to keep under 1% of the promises."""
+    reliability = percent if percent < 1 else percent / 100
+    if not 0.5 <= reliability < 1:
+        raise UsageError(f"--assure must be from 50% to below 100%, not {100 * reliability:g}%")
+    return reliability
 
 
 def check_outputs(*inputs: Path | None, **outputs: Path | None) -> None:

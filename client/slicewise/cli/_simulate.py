@@ -83,13 +83,12 @@ def simulate(
 ) -> None:
     """Stream simulated networks to a scheduler. Ctrl-C ends the run with its summary."""
     from slicewise.control.steps import Answer, Step
-    from slicewise.control.tally import Tally
     from slicewise.sim import independent_frames, moving_frames
     from slicewise.sim.queueing import PacketDelays
     from slicewise.sim.seeds import Stage, stream
 
-    if not moving and (cells > 1 or flags.continuity):
-        raise UsageError("--cells and --continuity need --moving")
+    if not moving and (cells > 1 or flags.continuity or flags.assure_percent):
+        raise UsageError("--cells, --continuity and --assure need --moving")
     changes = cell.changes()
     scenario = scenario_flags.load(changes)
     changes |= policy.changes()
@@ -119,7 +118,7 @@ def simulate(
 
     if steps is None:
         note("Running until Ctrl-C.")
-    tally = Tally(interval_s if moving or flags.realtime else None)
+    tally = flags.tally(interval_s if moving or flags.realtime else None, interval_s)
     delays = PacketDelays(packets, stream(seed, Stage.PACKETS, 0))
     flags.run(load(), steps and steps * cells, connection, tally, observe)
     if delays.packets:
@@ -131,7 +130,8 @@ def simulate(
     if flags.plot and tally.last and answered:
         from slicewise.sim.plots import plot_decision
 
-        plot_decision(flags.plot, tally.last, answered.ues_m, answered.aps_m)
+        timeline = tally.timeline if moving else None
+        plot_decision(flags.plot, tally.last, answered.ues_m, answered.aps_m, timeline)
 
 
 def _key_and_value(setting: str) -> tuple[str, Any]:

@@ -1,3 +1,5 @@
 """Decisions over time: whatever remembers the past lives here, so that the server need not."""
 
-__all__: list[str] = []
+from slicewise.control.assurance import Assurance
+
+__all__ = ["Assurance"]

@@ -3,11 +3,22 @@
 import hashlib
 import math
 from collections import Counter, defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from slicewise.client import Decision, Outcome
+from slicewise.control._ids import RecentCells
+from slicewise.control.promises import (
+    DEFAULT_WINDOW_S,
+    Judged,
+    Promises,
+    column,
+    guaranteed_rates_bps,
+    owed_by,
+)
+from slicewise.control.steps import Answer, Measured
 
 
 class Durations:
@@ -31,7 +42,7 @@ class Durations:
 
 
 class Timeline:
-    """UEs admitted and asking, by slice, in equal periods that double when there are too many."""
+    """Admissions and promises by slice, in equal periods that double when there are too many."""
 
     _MAX_PERIODS = 240
 
@@ -39,11 +50,11 @@ class Timeline:
         self._period = period
         self._start: float | None = None
         self._counts: defaultdict[str, NDArray[np.float64]] = defaultdict(
-            lambda: np.zeros((self._MAX_PERIODS, 2))
+            lambda: np.zeros((self._MAX_PERIODS, 4))
         )
         self._used = 0
 
-    def add(self, time: float, decision: Decision) -> None:
+    def add(self, time: float, decision: Decision, judged: Judged | None = None) -> None:
         self._start = time if self._start is None else self._start
         while (at := max(0, int((time - self._start) / self._period + 1e-6))) >= self._MAX_PERIODS:
             self._period *= 2
@@ -52,25 +63,51 @@ class Timeline:
                 counts[:] = np.vstack([counts[::2] + counts[1::2], np.zeros_like(counts[::2])])
         self._used = max(self._used, at + 1)
         for slice_ in decision.slices:
-            self._counts[slice_.name][at] += (slice_.admitted_ues, slice_.requested_ues)
+            name = slice_.name
+            promises = (judged.kept[name], judged.made[name]) if judged else (0, 0)
+            self._counts[name][at] += (slice_.admitted_ues, slice_.requested_ues, *promises)
 
-    def success(self, periods: int) -> tuple[NDArray[np.float64], dict[str, NDArray[np.float64]]]:
-        """The edges of at most that many periods, and each slice's success in them or NaN."""
+    def shares(self, periods: int) -> tuple[NDArray[np.float64], dict[str, NDArray[np.float64]]]:
+        """The edges of at most that many periods, and two rows of shares for each slice.
+
+        The rows are of UEs admitted and of promises kept, with NaN where there were none.
+        """
         starts = np.arange(0, self._used, math.ceil(self._used / periods))
         shares = {}
         for name, counts in self._counts.items():
-            admitted, asking = np.add.reduceat(counts, starts).T
-            shares[name] = np.divide(
-                admitted, asking, np.full(len(starts), np.nan), where=asking > 0
-            )
+            sums = np.add.reduceat(counts, starts).T
+            parts, wholes = sums[::2], sums[1::2]
+            shares[name] = np.divide(parts, wholes, np.full(parts.shape, np.nan), where=wholes > 0)
         return np.append(starts, self._used) * self._period, shares
 
 
+@dataclass
+class Rates:
+    """Sums over a slice's reports from a base station, of the UEs that had data to send."""
+
+    reports: int = 0
+    measured_bps: float = 0.0
+    guaranteed_bps: float = 0.0
+    reached: int = 0  # the reports whose measured rate was at least the guarantee
+
+
 class Tally:
-    def __init__(self, interval_s: float | None) -> None:
-        """An answer is late if it takes longer than `interval_s`."""
+    """The totals of a run.
+
+    Args:
+        interval_s: An answer is late if it comes longer than this after its step was due.
+        window_s: The length of a promise.
+        period_s: The timeline's shortest period.
+    """
+
+    def __init__(
+        self, interval_s: float | None, window_s: float = DEFAULT_WINDOW_S, period_s: float = 1.0
+    ) -> None:
         self.interval_s = interval_s
+        self.promises, self.timeline = Promises(window_s), Timeline(period_s)
+        self.rates: defaultdict[str, Rates] = defaultdict(Rates)
         self.decisions = self.late = self.cut_short = 0
+        self.costed, self.margins, self.fewer_ues = 0, 0.0, 0  # sums of assurance's costs
         self.asked: Counter[str] = Counter()
         self.admitted: Counter[str] = Counter()
         self.granted_hz: defaultdict[str, float] = defaultdict(float)
@@ -81,12 +118,17 @@ class Tally:
         self.stays = self.flips = 0  # UEs seen twice in a row, and changes of their admission
         self.warnings: set[str] = set()
         self.last: Decision | None = None
-        self._previous: dict[str, Decision] = {}
+        self._previous: RecentCells[Decision] = RecentCells()
         self._digest = hashlib.sha256()
 
-    def add(self, decision: Decision, round_trip_s: float) -> None:
+    def add(self, answer: Answer) -> None:
+        step, decision, round_trip_s, delay_s, cost = answer
         self.decisions += 1
-        self.late += self.interval_s is not None and round_trip_s > self.interval_s
+        self.late += self.interval_s is not None and delay_s > self.interval_s
+        if cost:
+            self.costed += 1
+            self.margins += cost.margin
+            self.fewer_ues += cost.fewer_ues
         self.cut_short += decision.budget_exhausted or decision.memory_exhausted
         for slice_ in decision.slices:
             self.asked[slice_.name] += slice_.requested_ues
@@ -100,7 +142,15 @@ class Tally:
         self.solves.add(decision.solve_time_s)
         self.warnings.update(decision.warnings)
         self._digest.update(decision.outcome.tobytes() + decision.bandwidth_hz.tobytes())
-        self._count_flips(decision)
+        judged = None
+        if (
+            decision.cell_id
+        ):  # without one, networks are independent: an id means nothing in the next
+            self._count_flips(decision)
+            judged = self._judge(answer)
+        self.timeline.add(step.time_s, decision, judged)
+        if step.measured:
+            self._add_rates(decision, step.measured)
         self.last = decision
 
     @property
@@ -108,9 +158,31 @@ class Tally:
         """The same for two runs only if they gave every UE the same outcome and band."""
         return self._digest.hexdigest()[:12]
 
+    @property
+    def is_over_time(self) -> bool:
+        """Whether any request was of a cell, whose UEs can be followed."""
+        return bool(self._previous)
+
+    def _judge(self, answer: Answer) -> Judged:
+        step, decision = answer.step, answer.decision
+        efficiency = column(step.request.columns, "spectral_efficiency")
+        is_measured = (efficiency >= 0) & (step.measured.is_fresh if step.measured else True)
+        measured = np.where(is_measured, efficiency, np.nan)
+        judged = self.promises.judge(decision.cell_id, step.time_s, decision.id, measured)
+        self.promises.owe(decision.cell_id, owed_by(decision))
+        return judged
+
+    def _add_rates(self, decision: Decision, measured: Measured) -> None:
+        ues = decision.request.columns
+        guaranteed_bps, slice_index = guaranteed_rates_bps(ues), np.asarray(ues.slice_index)
+        for index, slice_ in enumerate(decision.slices):
+            which, rates = measured.has_data & (slice_index == index), self.rates[slice_.name]
+            rates.reports += int(which.sum())
+            rates.measured_bps += float(measured.rate_bps[which].sum())
+            rates.guaranteed_bps += float(guaranteed_bps[which].sum())
+            rates.reached += int((measured.rate_bps >= guaranteed_bps)[which].sum())
+
     def _count_flips(self, decision: Decision) -> None:
-        if not decision.cell_id:  # independent networks: an id means nothing in the next
-            return
         if (before := self._previous.get(decision.cell_id)) is not None:
             _, old, new = np.intersect1d(before.id, decision.id, True, return_indices=True)
             self.stays += len(old)

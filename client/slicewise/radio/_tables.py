@@ -4,6 +4,7 @@ import csv
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from numbers import Real
 
 _DEFAULT_BEARER_PRIORITY = 90  # of 5QI 9
 
@@ -25,6 +26,9 @@ class FiveQi:
 
 
 def five_qi(value: float) -> FiveQi:
+    """The standard 5QI with this number, from 3GPP TS 23.501, table 5.7.4-1."""
+    if not isinstance(value, Real):
+        raise ValueError(f"a 5QI is a number such as 82, not {value!r:.40}")
     for row in _rows("nr-5qi.csv"):
         if int(row["five_qi"]) == value:
             return FiveQi(
@@ -40,7 +44,13 @@ def five_qi(value: float) -> FiveQi:
 def prb_count(
     bandwidth_hz: float, subcarrier_spacing_hz: float, frequency_range: str | None = None
 ) -> int:
-    """The PRBs of an NR carrier. `frequency_range`, "FR1" or "FR2", matters only at 60 kHz."""
+    """The PRBs of an NR carrier, from 3GPP TS 38.104, section 5.3.2.
+
+    Args:
+        bandwidth_hz: The channel's width, guard bands included, such as 20e6.
+        subcarrier_spacing_hz: 15e3, 30e3, 60e3 or 120e3.
+        frequency_range: "FR1" or "FR2". It matters only at 60 kHz.
+    """
     rows = [
         row
         for row in _rows("nr-prb-counts.csv")
@@ -67,6 +77,13 @@ def cqi_table(table: int) -> list[float]:
     if not rows:
         raise ValueError(f"the CQI table must be 1, 2 or 3, not {table}")
     return [float(row["efficiency"] or 0) for row in rows]
+
+
+@cache
+def mcs_bits(table: str) -> list[float]:
+    """For each MCS index, the bits of data in a resource element."""
+    rows = [row for row in _rows("nr-mcs.csv") if row["table"] == table]
+    return [int(row["modulation_order"]) * float(row["code_rate_x1024"]) / 1024 for row in rows]
 
 
 @cache

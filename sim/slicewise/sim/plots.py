@@ -1,4 +1,4 @@
-"""Pictures of a run: a network with its division of the band, and success over time."""
+"""Pictures of a decision: a network with its division of the band."""
 
 from pathlib import Path
 
@@ -10,37 +10,29 @@ from slicewise.client import Decision
 from slicewise.control.tally import Timeline
 from slicewise.sim._propagation import Floats
 from slicewise.sim._style import MAX_SERIES, figure, label, looks
+from slicewise.sim.time_plots import draw_timeline, timeline_height_in
 
 
 def plot_decision(
-    path: Path, decision: Decision, ues_m: Floats | None = None, aps_m: Floats | None = None
+    path: Path,
+    decision: Decision,
+    ues_m: Floats | None = None,
+    aps_m: Floats | None = None,
+    timeline: Timeline | None = None,
 ) -> None:
+    """With positions the network is drawn too, and with a timeline the run that led to it."""
     if ues_m is None or aps_m is None:
         with figure(path, 7, 4) as drawing:
             _band(drawing.subplots(), decision)
         return
-    with figure(path, 11, 5.4) as drawing:
-        left, right = drawing.subplots(1, 2, width_ratios=[1.3, 1])
+    heights_in = [5.4, timeline_height_in(timeline)] if timeline else [5.4]
+    with figure(path, 11, sum(heights_in)) as drawing:
+        parts = drawing.subfigures(len(heights_in), height_ratios=heights_in, squeeze=False)[:, 0]
+        if timeline:
+            draw_timeline(parts[1], timeline)
+        left, right = parts[0].subplots(1, 2, width_ratios=[1.3, 1])
         _network(left, decision, ues_m, aps_m)
         _band(right, decision)
-
-
-def plot_timeline(path: Path, timeline: Timeline, x_label: str) -> None:
-    edges, shares = timeline.success(60)
-    shown = dict(list(shares.items())[:MAX_SERIES])
-    with figure(path, 9, 1 + 1.5 * len(shown)) as drawing:
-        rows = drawing.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
-        for axes, (name, success), (colour, marker) in zip(
-            rows, shown.items(), looks(), strict=False
-        ):
-            middles = (edges[1:] + edges[:-1]) / 2
-            axes.plot(middles, 100 * success, color=colour, marker=marker, markersize=3.5)
-            axes.set(ylim=(-5, 105), xlim=(0, edges[-1]), yticks=[0, 50, 100])
-            axes.set_title(label(name), loc="left")
-        rows[-1].set_xlabel(x_label)
-        drawing.supylabel("UEs whose QoS is met (%)", fontsize=10)
-        if len(shown) < len(shares):
-            drawing.suptitle(f"The first {len(shown)} of {len(shares)} slices")
 
 
 def _network(axes: Axes, decision: Decision, ues_m: Floats, aps_m: Floats) -> None:

@@ -14,7 +14,8 @@ from slicewise.client._ues import Ue, Ues
 from slicewise.client.files import qos
 from slicewise.client.files.table import Row, Table, read_table
 from slicewise.client.files.text import FilePath, warn
-from slicewise.radio import cqi_efficiency, shannon_efficiency, short_packet_efficiency
+from slicewise.radio import Carrier, cqi_efficiency, shannon_efficiency, short_packet_efficiency
+from slicewise.radio.carrier import Link
 from slicewise.v1.limits import DEFAULT_SLICE_NAMES, MAX_UES, UNKNOWN_SLICE
 
 _CHANNELS = ("spectral_efficiency", "sinr_db", "cqi")
@@ -34,11 +35,25 @@ class UeTable:
     faults: dict[int, str]  # by index, why the file makes a UE invalid
 
 
-def read_ues(path: FilePath, slices: Sequence[Slice] = (), *, cqi_table: int = 1) -> UeTable:
+def read_ues(
+    path: FilePath,
+    slices: Sequence[Slice] = (),
+    *,
+    cqi_table: int = 1,
+    carrier: Carrier | None = None,
+    link: Link | None = None,
+) -> UeTable:
     """Reads the columns of `Ue`, with `sinr_db` or `cqi` allowed for `spectral_efficiency`.
 
-    `slices` are the request's. A row with an unknown slice or 5QI, or with no channel, is kept as
-    a UE that the scheduler will call invalid.
+    A row with an unknown slice or 5QI, or with no channel, is kept as a UE that the scheduler
+    will call invalid.
+
+    Args:
+        slices: The request's.
+        cqi_table: The 3GPP table of a `cqi` column, without a carrier.
+        carrier: With one, SINR and CQI give what it delivers. Without, they give Shannon's and
+            the CQI table's efficiency, before any overhead.
+        link: The carrier's link. By default an SINR is the uplink's and a CQI the downlink's.
     """
     table = read_table(path, _HEADERS, text_columns=("id", "slice"), max_rows=MAX_UES)
     qos.check_headers(table, _HEADERS.values(), required=("id", "slice"))
@@ -55,7 +70,7 @@ def read_ues(path: FilePath, slices: Sequence[Slice] = (), *, cqi_table: int = 1
         try:
             ue["slice_index"] = qos.slice_index(table, row, names)
             ue |= qos.read_qos(table, row)
-            ue["spectral_efficiency"] = _efficiency(table, row, ue, cqi_table)
+            ue["spectral_efficiency"] = _efficiency(table, row, ue, cqi_table, carrier, link)
         except qos.RowFault as fault:
             faults[index] = str(fault)
         if "was_admitted" in table.columns:
@@ -69,14 +84,21 @@ def read_ues(path: FilePath, slices: Sequence[Slice] = (), *, cqi_table: int = 1
     return UeTable(ues, labels, [row.line for row in table.rows], faults)
 
 
-def efficiency_at(sinr_db: float, ue: dict[str, Any]) -> float:
+def _papers_efficiency(sinr_db: float, ue: dict[str, Any]) -> float:
     """As in the paper, a UE with a delay bound pays for its short packets."""
     if ue.get("max_delay_s", 0) > 0 and ue.get("packet_size_bytes", 0) > 0:
         return float(short_packet_efficiency(sinr_db, ue["packet_size_bytes"]))
     return float(shannon_efficiency(sinr_db))
 
 
-def _efficiency(table: Table, row: Row, ue: dict[str, Any], cqi_table: int) -> float:
+def _efficiency(
+    table: Table,
+    row: Row,
+    ue: dict[str, Any],
+    cqi_table: int,
+    carrier: Carrier | None,
+    link: Link | None,
+) -> float:
     efficiency, sinr_db, cqi = (table.number(row, name) for name in _CHANNELS)
     if efficiency is not None:
         return efficiency
@@ -84,12 +106,16 @@ def _efficiency(table: Table, row: Row, ue: dict[str, Any], cqi_table: int) -> f
         if not sinr_db <= _MAX_SINR_DB:
             where = table.where(row, "sinr_db")
             raise qos.RowFault(f"{where}: is {sinr_db:g}, but must be at most {_MAX_SINR_DB} dB")
-        return efficiency_at(sinr_db, ue)
+        if carrier:
+            return carrier.efficiency(link or "uplink", sinr_db=sinr_db)
+        return _papers_efficiency(sinr_db, ue)
     if cqi is None:
         column = next(name for name in _CHANNELS if name in table.columns)
         raise qos.RowFault(f"{table.where(row, column)}: is empty")
     if not 0 <= cqi <= 15:
         raise qos.RowFault(f"{table.where(row, 'cqi')}: is {cqi:g}, but must be from 0 to 15")
+    if carrier:
+        return carrier.efficiency(link or "downlink", cqi=cqi)
     return float(cqi_efficiency(cqi, cqi_table))
 
 

@@ -5,7 +5,7 @@ import itertools
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from slicewise.client._errors import InputError
@@ -14,6 +14,7 @@ from slicewise.radio.units import decimal_mark_of, parse_quantity
 
 DELIMITERS = ",;\t|"
 _HEAD_LINES = 50  # that are searched for the header
+_SAMPLE_ROWS = 500
 _BLANKS = {"", "-", "n/a", "na", "none", "null"}
 _FAILED_FORMULAS = {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?"}
 
@@ -59,6 +60,22 @@ def read_table(
 
     A row that does not match the header is an error, unless `ragged` is there to take its line.
     """
+    table, found = open_table(path, headers, text_columns=text_columns, ragged=ragged)
+    rows = list(itertools.islice(found, max_rows + 1))
+    if len(rows) > max_rows:
+        raise InputError(f"{path}: the file is over the limit of {max_rows:,} rows")
+    mark = decimal_mark_of(_numbers(rows, text_columns)) or table.decimal_mark
+    return replace(table, rows=rows, decimal_mark=mark)
+
+
+def open_table(
+    path: FilePath,
+    headers: Mapping[str, str],
+    *,
+    text_columns: Collection[str] = (),
+    ragged: list[int] | None = None,
+) -> tuple[Table, Iterator[Row]]:
+    """As `read_table`, but the rows come as a stream. Only the first show the decimal mark."""
     known = {name_key(header): column for header, column in headers.items()}
     lines = read_lines(path)
     head = list(itertools.islice(lines, _HEAD_LINES))
@@ -68,27 +85,32 @@ def read_table(
     line, header = next(records)
     places = _places(f"{path}, row {line}", header, known)
 
-    rows: list[Row] = []
-    for line, cells in records:
-        if cells == header:  # files joined end to end
-            continue
-        if any(cells[len(header) :]) or (ragged is not None and len(cells) < len(header)):
-            if ragged is None:
-                raise InputError(
-                    f"{path}, row {line}: {len(cells)} cells under {len(header)} headers; "
-                    f"a value with {delimiter!r} in it needs quotes"
-                )
-            ragged.append(line)
-            continue
-        filled = {name: cells[at] for name, at in places.items() if at < len(cells) and cells[at]}
-        if filled:
-            rows.append(Row(line, filled))
-        if len(rows) > max_rows:
-            raise InputError(f"{path}: the file is over the limit of {max_rows:,} rows")
-    numbers = (text for row in rows for name, text in row.cells.items() if name not in text_columns)
+    def rows() -> Iterator[Row]:
+        for line, cells in records:
+            if cells == header:  # files joined end to end
+                continue
+            if any(cells[len(header) :]) or (ragged is not None and len(cells) < len(header)):
+                if ragged is None:
+                    raise InputError(
+                        f"{path}, row {line}: {len(cells)} cells under {len(header)} headers; "
+                        f"a value with {delimiter!r} in it needs quotes"
+                    )
+                ragged.append(line)
+                continue
+            filled = {n: cells[at] for n, at in places.items() if at < len(cells) and cells[at]}
+            if filled:
+                yield Row(line, filled)
+
+    found = rows()
+    first = list(itertools.islice(found, _SAMPLE_ROWS))
     others = [text for text in header if text and name_key(text) not in known]
     columns = {name: header[at] for name, at in places.items()}
-    return Table(path, columns, others, rows, decimal_mark_in(numbers, delimiter))
+    mark = decimal_mark_in(_numbers(first, text_columns), delimiter)
+    return Table(path, columns, others, first, mark), itertools.chain(first, found)
+
+
+def _numbers(rows: list[Row], text_columns: Collection[str]) -> Iterator[str]:
+    return (text for row in rows for name, text in row.cells.items() if name not in text_columns)
 
 
 def decimal_mark_in(numbers: Iterable[str], delimiter: str) -> str:

@@ -5,12 +5,13 @@ import difflib
 import io
 import os
 import re
+import sys
 import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import TextIO, TypeAlias
+from typing import Any, TextIO, TypeAlias
 
 from slicewise.client._errors import InputError
 
@@ -27,6 +28,8 @@ _NOT_TEXT = {
     b"\x1f\x8b": "compressed with gzip",
 }
 _CODE_PAGE = "slicewise-cp1252"
+_CHUNK_BYTES = 64 * 2**10
+_HEAD_BYTES = 4 * _CHUNK_BYTES
 
 
 class InputWarning(UserWarning):
@@ -53,8 +56,67 @@ def read_lines(path: FilePath) -> Iterator[str]:
             yield line.lstrip("\N{BYTE ORDER MARK}")  # files joined with cat keep their marks
 
 
-def first_line(path: FilePath) -> str:
-    return next((line.strip() for line in read_lines(path) if line.strip()), "")
+def read_chunks(path: FilePath) -> Iterator[str]:
+    """The text in pieces, each as soon as a pipe gives it."""
+    with _opened(path) as file:
+        decoder = codecs.getincrementaldecoder(file.encoding)(file.errors or "strict")
+        newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
+        buffer: Any = file.buffer
+        while data := buffer.read1(_CHUNK_BYTES):
+            yield newlines.decode(data).replace("\N{BYTE ORDER MARK}", "")
+        # Half a character at the end is dropped: its reader sees that the text was cut off.
+
+
+class Source(os.PathLike[str]):
+    """A file, a pipe or standard input ("-"), whose start can be looked at before it is read."""
+
+    def __init__(self, path: FilePath) -> None:
+        self._path = path
+        self._head = b""
+        self._pipe: Any = sys.stdin.buffer if os.fspath(path) == "-" else None
+
+    def __fspath__(self) -> str:
+        return os.fspath(self._path)
+
+    def __str__(self) -> str:
+        return "standard input" if os.fspath(self._path) == "-" else str(self._path)
+
+    @property
+    def is_file(self) -> bool:
+        """Whether it can be read more than once."""
+        return self._pipe is None and Path(self._path).is_file()
+
+    def heads(self) -> Iterator[str]:
+        """Ever longer starts of the text. A pipe is waited for only when the next is asked for."""
+        with _reading(self), self._bytes() as file:
+            head = b""
+            while len(head) < _HEAD_BYTES and (data := file.read1(_CHUNK_BYTES)):
+                head += data
+                if not self.is_file:
+                    self._head = head
+                yield head.decode(_encoding(self, head[:256]), "replace")
+
+    def _bytes(self) -> AbstractContextManager[io.BufferedReader]:
+        if self.is_file:
+            return Path(self._path).open("rb")
+        if self._pipe is None:
+            self._pipe = Path(self._path).open("rb")  # noqa: SIM115
+        return nullcontext(io.BufferedReader(_Rewound(self._head, self._pipe), _CHUNK_BYTES))
+
+
+class _Rewound(io.RawIOBase):
+    """The bytes that were taken from a pipe, and then the rest of it."""
+
+    def __init__(self, head: bytes, pipe: Any) -> None:
+        self._head, self._pipe = io.BytesIO(head), pipe
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._head.read(len(buffer)) or self._pipe.read1(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
 
 
 def name_key(name: str) -> str:
@@ -71,12 +133,18 @@ def expected(name: str, known: Iterable[str]) -> str:
 
 @contextmanager
 def _opened(path: FilePath) -> Iterator[TextIO]:
+    source = path if isinstance(path, Source) else Source(path)
+    with _reading(source), source._bytes() as raw:
+        encoding = _encoding(source, raw.peek(256)[:256])
+        errors = _CODE_PAGE if encoding == "utf-8-sig" else "strict"
+        with io.TextIOWrapper(raw, encoding, errors) as file:
+            yield file
+
+
+@contextmanager
+def _reading(path: FilePath) -> Iterator[None]:
     try:
-        with Path(path).open("rb") as raw:
-            encoding = _encoding(path, raw.peek(256)[:256])
-            errors = _CODE_PAGE if encoding == "utf-8-sig" else "strict"
-            with io.TextIOWrapper(raw, encoding, errors) as file:
-                yield file
+        yield
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeError as error:

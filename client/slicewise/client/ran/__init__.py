@@ -8,12 +8,15 @@ from slicewise.client.ran._quotas import (
     read_slice_ids,
     spare_prbs,
 )
-from slicewise.client.ran._reports import Snapshot, UeReport
-from slicewise.client.ran._srsran import parse_srsran, read_srsran
-from slicewise.client.ran._tracker import UeTracker
-from slicewise.client.ran._ue_map import UeMap, read_ue_map
+from slicewise.client.ran._reports import LinkReport, Snapshot, UeReport
+from slicewise.client.ran.gnb_config import GnbConfig, read_gnb_config
+from slicewise.client.ran.srsran import parse_srsran, read_srsran
+from slicewise.client.ran.tracker import UeTracker
+from slicewise.client.ran.ue_map import UeMap, read_ue_map
 
 __all__ = [
+    "GnbConfig",
+    "LinkReport",
     "QuotaError",
     "SliceId",
     "Snapshot",
@@ -23,6 +26,7 @@ __all__ = [
     "ocudu_commands",
     "parse_srsran",
     "read_colosseum",
+    "read_gnb_config",
     "read_slice_ids",
     "read_srsran",
     "read_ue_map",

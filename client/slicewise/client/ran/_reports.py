@@ -1,9 +1,26 @@
 """What a base station says of its UEs, whatever its format."""
 
+from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
+
+from slicewise.radio import Carrier
+from slicewise.radio.carrier import Link
 
 # Since 1970, a date in seconds is below this, and one in milliseconds is above it (from 1973 on).
 SECONDS_OR_MILLISECONDS = 10**11
+
+
+class LinkReport(NamedTuple):
+    """What the gNB's scheduler says of one of a UE's links."""
+
+    mcs: float | None = None  # the mean index; None if nothing was sent
+    layers: float = 1.0
+    failed_share: float = 0.0  # of the transport blocks sent
+    waiting_bytes: float | None = None  # at the time of the report
+
+
+_UNREPORTED = LinkReport()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,12 +32,29 @@ class UeReport:
     cqi: float | None = None
     uplink_rate_bps: float = 0.0
     downlink_rate_bps: float = 0.0
+    uplink: LinkReport = _UNREPORTED
+    downlink: LinkReport = _UNREPORTED
+    spectral_efficiency: float | None = None  # from a trace, and used as it is
+    slice: str | None = None  # if the log names it
+
+    def _link(self, link: Link) -> LinkReport:
+        return self.uplink if link == "uplink" else self.downlink
+
+    def _rate_bps(self, link: Link) -> float:
+        return self.uplink_rate_bps if link == "uplink" else self.downlink_rate_bps
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """One cell at one time."""
+    """One cell at one time. `carrier` is set where the kind of log implies one."""
 
     time_s: float
     cell_id: str
     reports: list[UeReport]
+    carrier: Carrier | None = None
+
+
+def count_skipped(skipped: Counter[str], cause: str, place: str) -> None:
+    """Counts one more for a cause, which is named with the first place where it was met."""
+    known = (key for key in skipped if key.startswith(f"{cause} (first: "))
+    skipped[next(known, f"{cause} (first: {place})")] += 1

@@ -1,0 +1,173 @@
+"""What a carrier delivers, after duplexing, control channels and reference signals.
+
+The overheads are those of OCUDU's default settings. docs/ran.md gives the measured error.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from slicewise.radio._efficiency import cqi_efficiency, shannon_efficiency
+from slicewise.radio._tables import mcs_bits
+
+Link: TypeAlias = Literal["uplink", "downlink"]
+McsTable: TypeAlias = Literal["qam64", "qam256", "qam64lowse"]
+
+LINKS: tuple[Link, ...] = get_args(Link)
+MCS_TABLES: tuple[McsTable, ...] = get_args(McsTable)  # in the order of CQI tables 1 to 3
+DEFAULT_TDD_PATTERN = "DDDDDDSUUU"
+
+_SYMBOLS = 14  # in a slot
+_SPECIAL_SLOT_SYMBOLS = 8
+_SLOT = re.compile(r"D|U|S(?:1[0-3]|[0-9])?")
+
+_WIDE_HZ = 50e6  # beyond this, PDCCH takes one symbol in place of two
+_SYNC_PRBS = 20  # of one slot in each 10 ms frame, for the SSB
+_DOWNLINK_REST = 0.02  # CSI-RS, system information, and rounding to transport block sizes
+_UPLINK_DMRS_SYMBOLS = 3
+_PUCCH_PRBS = 3  # of each slot
+_PRACH_PRBS = 24  # of one slot in each frame
+
+# The MCS that OCUDU 26.04 was seen to pick in the uplink, by SINR in dB.
+_PICKED_64QAM = {
+    -6: 0,
+    -2: 3,
+    0: 4,
+    2: 6,
+    4: 8,
+    6: 11,
+    8: 13,
+    10: 14,
+    12: 16,
+    14: 21,
+    16: 26,
+    17: 28,
+}
+_PICKED_256QAM = {2: 0, 4: 1, 6: 3, 8: 5, 10: 7, 12: 9, 14: 13, 16: 16, 18: 21, 20: 25, 22: 27}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Carrier:
+    """A cell's radio settings. The defaults are those of an srsRAN or OCUDU gNB.
+
+    Attributes:
+        prb_count: The carrier's width in PRBs.
+        subcarrier_spacing_hz: For example 30000.
+        tdd_pattern: None for FDD. Otherwise a letter for each slot of the period: D, U, or S for
+            a special slot. That has 8 downlink symbols, or the number after it: "DDDS10U".
+        downlink_mcs_table, uplink_mcs_table: "qam64", "qam256" or "qam64lowse". The downlink's
+            goes with CQI table 1, 2 or 3.
+        downlink_max_mcs, uplink_max_mcs: The highest MCS that the gNB may pick.
+    """
+
+    prb_count: int = 106
+    subcarrier_spacing_hz: int = 15_000
+    tdd_pattern: str | None = None
+    downlink_mcs_table: McsTable = "qam256"
+    uplink_mcs_table: McsTable = "qam256"
+    downlink_max_mcs: int = 28
+    uplink_max_mcs: int = 28
+
+    def __post_init__(self) -> None:
+        if not (self.prb_count >= 1 and self.subcarrier_spacing_hz >= 1):
+            raise ValueError("prb_count and subcarrier_spacing_hz must be above 0")
+        pattern = self.tdd_pattern
+        if pattern is not None and (not pattern or _SLOT.sub("", pattern)):
+            raise ValueError(f"{pattern[:40]!r} is not a TDD pattern such as DDDSU or DDDS10U")
+        for table in (self.downlink_mcs_table, self.uplink_mcs_table):
+            if table not in MCS_TABLES:
+                raise ValueError(f"an MCS table is one of {', '.join(MCS_TABLES)}, not {table!r}")
+        if min(self.downlink_max_mcs, self.uplink_max_mcs) < 0:
+            raise ValueError("the highest MCS must be at least 0")
+
+    @property
+    def bandwidth_hz(self) -> float:
+        """The width of its PRBs, without the guard bands."""
+        return 12.0 * self.prb_count * self.subcarrier_spacing_hz
+
+    def efficiency(
+        self,
+        link: Link,
+        *,
+        mcs: float | None = None,
+        cqi: float | None = None,
+        sinr_db: float | None = None,
+        layers: float = 1,
+        failed_share: float = 0,
+    ) -> float:
+        """The bit/s that a UE gets for each Hz of the carrier that it is granted.
+
+            14/15 * data share * bits of the MCS * layers * (1 - failed_share)
+
+        Each Hz holds 14/15 resource elements a second. The data share is the part of them that
+        carries this link's data.
+
+        Args:
+            link: "uplink" or "downlink".
+            mcs: The index that the gNB used. A mean of several is interpolated.
+            cqi: 0 to 15, used without `mcs`. CQI 0 is out of range and gives 0.
+            sinr_db: Used without either. The MCS is the one that the gNB would pick.
+            layers: The rank, or its mean.
+            failed_share: The share of transport blocks that failed, 0 to 1.
+        """
+        if link not in LINKS:
+            raise ValueError(f"link must be 'uplink' or 'downlink', not {link!r}")
+        bits = self._bits(link, mcs, cqi, sinr_db)
+        return _SYMBOLS / 15 * self._data_shares[link] * bits * layers * (1 - failed_share)
+
+    def _bits(
+        self, link: Link, mcs: float | None, cqi: float | None, sinr_db: float | None
+    ) -> float:
+        """For each resource element of one layer."""
+        table = self.uplink_mcs_table if link == "uplink" else self.downlink_mcs_table
+        ceiling = self.uplink_max_mcs if link == "uplink" else self.downlink_max_mcs
+        if mcs is not None:
+            return _bits_of(mcs, table)
+        if cqi is not None:
+            bits = float(cqi_efficiency(cqi, MCS_TABLES.index(self.downlink_mcs_table) + 1))
+        elif sinr_db is not None:
+            picked = _PICKED_256QAM if table == "qam256" else _PICKED_64QAM
+            bits = _bits_of(np.floor(np.interp(sinr_db, [*picked], [*picked.values()])), table)
+            # The gNB tries MCS 0 however low the SINR is, but no code beats the channel.
+            bits = min(bits, float(shannon_efficiency(sinr_db)))
+        else:
+            raise ValueError("give one of mcs, cqi and sinr_db")
+        return min(bits, _bits_of(ceiling, table))
+
+    @cached_property
+    def _data_shares(self) -> dict[Link, float]:
+        down, up = (self._symbols_by_slot(link) for link in ("downlink", "uplink"))
+        slots_in_frame = 10 * self.subcarrier_spacing_hz / 15_000
+
+        control = 1 if self.bandwidth_hz > _WIDE_HZ else 2
+        data = [max(0, symbols - control - _downlink_dmrs(symbols)) for symbols in down]
+        sync = max(data) * _SYNC_PRBS / self.prb_count / slots_in_frame
+        downlink = (sum(data) / len(data) - sync) * (1 - _DOWNLINK_REST)
+
+        uplink_slots = up.count(_SYMBOLS) / len(up)
+        prbs = uplink_slots * (self.prb_count - _PUCCH_PRBS) - _PRACH_PRBS / slots_in_frame
+        uplink = prbs / self.prb_count * (_SYMBOLS - _UPLINK_DMRS_SYMBOLS)
+        return {"downlink": max(downlink, 0) / _SYMBOLS, "uplink": max(uplink, 0) / _SYMBOLS}
+
+    def _symbols_by_slot(self, link: Link) -> list[int]:
+        """The gNB sends no uplink data in a special slot."""
+        if self.tdd_pattern is None:
+            return [_SYMBOLS]
+        slots = _SLOT.findall(self.tdd_pattern)
+        if link == "uplink":
+            return [_SYMBOLS * (slot == "U") for slot in slots]
+        known = {"D": _SYMBOLS, "U": 0, "S": _SPECIAL_SLOT_SYMBOLS}
+        return [known[slot] if slot in known else int(slot[1:]) for slot in slots]
+
+
+def _bits_of(mcs: float, table: McsTable) -> float:
+    bits = mcs_bits(table)
+    return float(np.interp(mcs, range(len(bits)), bits))
+
+
+def _downlink_dmrs(symbols: int) -> float:
+    """Symbols' worth of DMRS: it takes half of 1 to 3 symbols (TS 38.211, table 7.4.1.1.2-3)."""
+    return (3 if symbols >= 10 else 2 if symbols >= 8 else 1) / 2

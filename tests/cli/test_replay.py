@@ -1,0 +1,101 @@
+import json
+import re
+
+import pytest
+
+from tests.support.servers import ROOT
+
+GNB = ROOT / "tests/data/gnb"
+NARROW = ("--bandwidth", "10MHz", "--scs", "15kHz")
+
+
+def lines_of(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+def metrics(*ues):
+    return "".join(
+        json.dumps({"timestamp": at, "ue_list": [{"ue_container": {"rnti": 9, **ue}}]})
+        for at, ue in enumerate(ues)
+    )
+
+
+def test_the_gnbs_file_and_the_flags_both_give_what_the_cell_delivered(command, tmp_path):
+    log, out = GNB / "mimo-one-ue.json", tmp_path / "decisions.jsonl"
+    flags = ["--link", "downlink", "--decisions", out]
+    done = command("replay", log, "--gnb-config", GNB / "mimo.yml", *flags)
+    assert "51 PRBs at 30 kHz, TDD" in done.stderr and "sst1-sd2 from 0 to 100%" in done.stderr
+    rates = [line["grants"]["rate_bps"][0] for line in lines_of(out)]
+    assert rates[::3] == pytest.approx([116.7e6, 62.4e6, 13.6e6], rel=0.1)
+    done = command(
+        "replay", "-", "--bandwidth", "20MHz", "--scs", "30kHz", *flags, stdin=log.read_text()
+    )
+    assert done.stderr.count("taken to be TDD with the pattern DDDDDDSUUU") == 1
+    assert [line["grants"]["rate_bps"][0] for line in lines_of(out)] == rates
+
+
+def test_an_idle_ue_keeps_its_channel_and_its_measured_rate_is_beside_its_guarantee(command, write):
+    log = metrics({"pusch_snr_db": 28, "ul_brate": 3e3}, {"pusch_snr_db": 0, "bsr": 0})
+    ue_map = write("id,slice,min_rate_bps\n*,embb,30Mbps\n")
+    output = command("replay", write(log + '{"ue_l', "m.json"), *NARROW, "--ue-map", ue_map).stdout
+    assert "100.0% admitted" in output and "success" not in output.lower()
+    assert re.search(r"embb +3.00 kbit/s +30.0 Mbit/s +0.0%", output)
+    assert "1  a message that is cut off (first: line 1)" in output
+
+
+def test_no_sinr_takes_a_carrier_past_its_highest_mcs(command, write):
+    ue_map = write("id,slice,min_rate_bps\n*,embb,60Mbps\n")
+    log = metrics({"pusch_snr_db": 70, "ul_brate": 9e7})
+    done = command("replay", "-", *NARROW, "--ue-map", ue_map, stdin=log)
+    assert "100.0% too large" in done.stdout and "this carrier cannot deliver" in done.stderr
+
+
+def test_a_trace_of_cqis_is_one_ues_downlink(command, write, tmp_path):
+    trace = write("Timestamp,RSRP,CQI\n2025.01.02_08.00.00,-80,11\n2025.01.02_08.00.01,-81,-\n")
+    command("replay", trace, "--bandwidth", "5MHz", "--record", tmp_path / "r.jsonl")
+    first, held = (line["ues"]["spectral_efficiency"] for line in lines_of(tmp_path / "r.jsonl"))
+    assert first == held and first[0] == pytest.approx(5.1152 * 0.62, rel=0.1)
+    assert (
+        "only the downlink's"
+        in command("replay", trace, *NARROW, "--link", "uplink", status=1).stderr
+    )
+
+
+def test_a_logs_own_slices_are_used_without_a_map(command, write):
+    trace = write("time_s,id,slice,sinr_db\n0,1,a,20\n0,2,c,20\n0,3,z,20\n")
+    slices = write('slices = [{name = "a"}, {name = "b"}, {name = "c"}]', "slices.toml")
+    output = command("replay", trace, *NARROW, "--slices", slices).stdout
+    assert re.findall(r"^([abc]) +(\d)\.0", output, re.M) == [("a", "1"), ("b", "0"), ("c", "1")]
+    assert "2 used, 1 skipped" in output
+
+
+def test_an_unknown_file_is_told_what_replay_reads(command, write):
+    error = command("replay", write("rnti | cqi\n4601 | 12\n"), *NARROW, status=1).stderr
+    assert "srsRAN or OCUDU" in error and "a CSV with the columns time_s" in error
+
+
+def test_allocate_takes_standard_input_and_a_gnbs_file(command):
+    table = "id,slice,cqi,min_rate_bps\na,sst1-sd2,15,1e6\n"
+    flags = ["allocate", "-", "--gnb-config", GNB / "tdd.yml", "--format"]
+    response = json.loads(command(*flags, "json", stdin=table).stdout)
+    assert response["grants"]["rate_bps"] == pytest.approx([58.3e6], rel=0.1)
+    assert '"sd": 2}], "min_prb_policy_ratio": 100' in command(*flags, "ocudu", stdin=table).stdout
+
+
+def test_an_assured_run_says_what_it_cost_and_its_recording_replays(command, tmp_path):
+    flags = ["--moving", "--steps", 40, "--set", "motion.wobble_db=1", "--window", "0.4s"]
+    plain = command("simulate", *flags, "--plot", tmp_path / "p.svg").stdout
+    assured = command("simulate", *flags, "--assure", "99.999%", "--record", tmp_path / "r.jsonl")
+    before, after = (
+        float(re.search(r"embb .* ([\d.]+)%\n", out)[1]) for out in (plain, assured.stdout)
+    )
+    assert before < 80 and after > 99 and "promises kept" in (tmp_path / "p.svg").read_text()
+    assert re.search(r"a mean margin of [1-9]\d\.\d% turns away [1-9]", assured.stdout)
+    assert "too little history to know if 99.999% holds" in assured.stderr
+    digest = re.search(r"digest \w+", assured.stdout)[0]
+    assert digest in command("replay", tmp_path / "r.jsonl").stdout
+
+
+def test_lateness_counts_from_the_start_of_the_step(command):
+    flags = ["--moving", "--cells", 4, "--steps", 5, "--interval", "0.1ms", "--realtime"]
+    assert re.search(r"late answers +20 came", command("simulate", *flags).stdout)
