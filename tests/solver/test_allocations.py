@@ -58,9 +58,9 @@ def test_fair_is_the_optimum_of_the_convex_programme():
 
 def test_round_robin_says_what_it_ignores():
     ues = Ues(slice_index=[0, 0], spectral_efficiency=[1, 1], max_rate_bps=[1, 0])
-    cell = Cell(bandwidth_hz=10, slices=[Slice("a", max_percent=10)])
+    cell = Cell(bandwidth_hz=1e7, slices=[Slice("a", max_percent=10)])
     decision = solve(ues, cell, Policy(allocation=Allocation.ROUND_ROBIN))
-    assert decision.bandwidth_hz.tolist() == [5, 5]
+    assert decision.bandwidth_hz.tolist() == [5e6, 5e6]
     assert decision.warnings == [
         "round robin ignores slice shares and admission limits",
         "round robin ignores rate caps",

@@ -4,12 +4,13 @@
 are those of `scheduler.proto`.
 """
 
-from slicewise.solver._cell import Cell, Grid, Slice
-from slicewise.solver._checks import ProblemError
-from slicewise.solver._decision import Decision, InvalidUe, Outcome, SliceGrant
-from slicewise.solver._policy import Admission, Allocation, IterativeSettings, Policy
+from slicewise.solver._enums import Admission, Allocation, Outcome
 from slicewise.solver._solve import StopSignal, solve, warm_up
-from slicewise.solver._ues import Ues
+from slicewise.solver._types.cell import Cell, Grid, Slice
+from slicewise.solver._types.checks import ProblemError
+from slicewise.solver._types.decision import Decision, InvalidUe, SliceGrant
+from slicewise.solver._types.policy import IterativeSettings, Policy
+from slicewise.solver._types.ues import Ues
 
 __all__ = [
     "Admission",

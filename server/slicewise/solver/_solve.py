@@ -6,13 +6,19 @@ from time import perf_counter
 import numpy as np
 from numba.core import event
 
-from slicewise.solver._cell import Cell
-from slicewise.solver._checks import ProblemError, check_type
-from slicewise.solver._decision import Decision
-from slicewise.solver._kernel import NO_REPEAT, load_kernel
-from slicewise.solver._policy import Policy
-from slicewise.solver._state import TOTALS_WIDTH
-from slicewise.solver._ues import Ues
+from slicewise.solver._steps.kernel import load_kernel
+from slicewise.solver._steps.state import (
+    REPEATED_ROW,
+    SUMMARY_WIDTH,
+    TOTALS_WIDTH,
+    Bytes,
+    Floats,
+)
+from slicewise.solver._types.cell import Cell
+from slicewise.solver._types.checks import ProblemError, check_type
+from slicewise.solver._types.decision import Decision
+from slicewise.solver._types.policy import Policy
+from slicewise.solver._types.ues import Ues
 
 
 class StopSignal:
@@ -27,41 +33,52 @@ class StopSignal:
 
 _PAPER_POLICY = Policy()
 _NEVER = StopSignal()
+_ONE_CELL = np.zeros(1, np.int64)
+_NONE_CHOSEN = np.empty(0, np.uint8)
 
 
 def solve(
     ues: Ues, cell: Cell, policy: Policy = _PAPER_POLICY, *, stop: StopSignal = _NEVER
 ) -> Decision:
-    """Decides who is admitted and what each gets. Raises ProblemError for repeated ids.
+    """Decides who is admitted and what each gets. It releases the GIL.
 
     The first call in a process loads the compiled code, or compiles it: see `warm_up`.
+
+    Raises:
+        ProblemError: for a fault of the problem as a whole, such as an id that is used twice.
     """
     kernel, started = load_kernel(), perf_counter()
     try:
-        count, shares, rules = len(ues._id), cell._shares, policy._rules
+        ids, shares, rules = ues._id, cell._shares, policy._rules
     except AttributeError:
         check_type("ues", ues, Ues)
         check_type("cell", cell, Cell)
         check_type("policy", policy, Policy)
         raise
-    results = (  # in the order of Results
-        np.empty(count, np.uint8),
-        np.empty(count, np.uint8),
-        np.empty((3, count)),
-        np.zeros((len(shares) + 1, TOTALS_WIDTH)),
+    if not ues._has_efficiency and len(ids):
+        raise ProblemError("ues.spectral_efficiency", "is required")
+    results = _new_results(len(ids), 1, len(shares))
+    band = cell._band[:]
+    if kernel(ids, ues._reports, _ONE_CELL, _NONE_CHOSEN, shares, band, rules, stop._flag, results):
+        raise ProblemError("ues.id", f"{ids[int(results[-1][0, REPEATED_ROW])]} is used twice")
+    return Decision(results, ues, cell, policy, perf_counter() - started)
+
+
+def _new_results(ues: int, cells: int, slices: int) -> tuple[Bytes, Floats, Floats, Floats]:
+    """In the order of Results."""
+    return (
+        np.empty((2, ues), np.uint8),
+        np.empty((3, ues)),
+        np.empty((cells, slices + 1, TOTALS_WIDTH)),
+        np.empty((cells, SUMMARY_WIDTH)),
     )
-    repeated, summary = kernel(
-        ues._id, ues._reports, shares, cell._band[:], rules, stop._flag, results
-    )
-    if repeated != NO_REPEAT:
-        raise ProblemError("ues.id", f"{ues._id[repeated]} is used twice")
-    return Decision(results, summary, ues, cell, policy, perf_counter() - started)
 
 
 def warm_up(on_compile: Callable[[], None] = lambda: None) -> None:
-    """Gets the solver ready, calling `on_compile` first if there is no cached code to load.
+    """Gets the solver ready, so that no later solve compiles or loads anything.
 
-    All policies are one compiled function, so no later solve compiles anything.
+    Args:
+        on_compile: called first if there is no cached code to load.
     """
 
     class FirstCompile(event.Listener):  # type: ignore[misc]

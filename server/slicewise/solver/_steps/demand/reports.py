@@ -4,8 +4,17 @@ import math
 
 import numpy as np
 
-from slicewise.solver._jit import compiled
-from slicewise.solver._state import ROUNDING, Band, Bytes, Floats, Report
+from slicewise.solver._steps.jit import compiled
+from slicewise.solver._steps.state import (
+    HAS_INVALID_UES,
+    HAS_RATE_CAPS,
+    HAS_UNBOUNDED_TRAFFIC,
+    ROUNDING,
+    Band,
+    Bytes,
+    Floats,
+    Report,
+)
 
 # Within these, no product or sum in the solver overflows or vanishes.
 MAX_VALUE = 1e30
@@ -67,6 +76,21 @@ def check_reports(reports: Floats, slice_count: int, faults: Bytes) -> Floats:
         known = (index >= 0) & (index < slice_count) & (index == np.floor(index))
         faults[row] = faults[row] if known else UNKNOWN_SLICE
     return guarantees_bps
+
+
+@compiled
+def flags_of(reports: Floats, faults: Bytes) -> int:
+    """What the response must explain or warn of."""
+    invalid = capped = unbounded = False
+    for row in range(len(faults)):
+        ue = read_report(reports, row)
+        offered_bps = 8 * ue.packet_size_bytes * ue.arrival_rate_pps
+        has_traffic = (ue.packet_size_bytes > 0) | (ue.arrival_rate_pps > 0)
+        uncovered = (ue.min_rate_bps == 0) | (ue.min_rate_bps < offered_bps)
+        invalid |= faults[row] != VALID
+        capped |= ue.max_rate_bps != 0
+        unbounded |= has_traffic & uncovered & (ue.max_delay_s == 0)
+    return HAS_INVALID_UES * invalid | HAS_RATE_CAPS * capped | HAS_UNBOUNDED_TRAFFIC * unbounded
 
 
 @compiled

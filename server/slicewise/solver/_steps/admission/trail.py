@@ -6,8 +6,8 @@ a node of the trail, which the state and all its descendants then share.
 
 import numpy as np
 
-from slicewise.solver._jit import compiled
-from slicewise.solver._state import Floats, Ints, Record, Records
+from slicewise.solver._steps.jit import compiled
+from slicewise.solver._steps.state import Floats, Ints, Record, Records
 
 STEPS_PER_LINK = 62
 FULL = -1

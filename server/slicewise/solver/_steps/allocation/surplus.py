@@ -1,15 +1,15 @@
 """How much each admitted UE gets: the bounds that all allocations share, and the choice of one."""
 
-from slicewise.solver._fair import allocate_fair
-from slicewise.solver._iterative import allocate_iterative
-from slicewise.solver._jit import Deadline, compiled
-from slicewise.solver._max_rate import allocate_max_rate
-from slicewise.solver._policy import Allocation
-from slicewise.solver._ranking import Ranking
-from slicewise.solver._state import FINISHED, Band, Records, Rules
+from slicewise.solver._enums import Allocation
+from slicewise.solver._steps.allocation.fair import allocate_fair
+from slicewise.solver._steps.allocation.iterative import allocate_iterative
+from slicewise.solver._steps.allocation.max_rate import allocate_max_rate
+from slicewise.solver._steps.demand.ranking import Ranking
+from slicewise.solver._steps.jit import Deadline, compiled, inlined
+from slicewise.solver._steps.state import FINISHED, Band, Records, Rules
 
 
-@compiled
+@inlined
 def allocate(ranking: Ranking, band: Band, rules: Rules, deadline: Deadline) -> tuple[int, int]:
     """Sets each UE's `grant`. Returns the iterations made and why they ended.
 
@@ -22,8 +22,10 @@ def allocate(ranking: Ranking, band: Band, rules: Rules, deadline: Deadline) -> 
         allocate_max_rate(ranking, surplus)
     elif rules.allocation == Allocation.FAIR:
         allocate_fair(ues, slices, surplus)
-    else:
+    elif rules.allocation == Allocation.ITERATIVE:
         return allocate_iterative(ranking, surplus, band, rules, deadline)
+    else:
+        raise NotImplementedError("the kernel has no step for this allocation")
     return 0, FINISHED
 
 
@@ -32,8 +34,8 @@ def _bound_slices(slices: Records, band: Band) -> float:
     """Sets floors and ceilings on the band beyond each slice's needs. Returns the total of it."""
     surplus = band.units
     for slice_ in slices:
-        slice_.floor = max(0.0, min(slice_.minimum, slice_.uses) - slice_.needs)
-        slice_.ceiling = max(slice_.floor, min(slice_.maximum, slice_.uses) - slice_.needs)
-        idle_dedicated = max(0.0, slice_.dedicated - slice_.uses)
+        slice_.floor = max(0.0, min(slice_.minimum, slice_.usable) - slice_.needs)
+        slice_.ceiling = max(slice_.floor, min(slice_.maximum, slice_.usable) - slice_.needs)
+        idle_dedicated = max(0.0, slice_.dedicated - slice_.usable)
         surplus -= slice_.needs + idle_dedicated
     return max(surplus, 0.0)

@@ -4,16 +4,16 @@ Spectral efficiency only adds a constant to a logarithm, so at the optimum band 
 to weight wherever no bound is in the way.
 """
 
-from slicewise.solver._jit import compiled
-from slicewise.solver._state import Records
-from slicewise.solver._water import water_fill
+from slicewise.solver._steps.allocation.water_filling import water_fill
+from slicewise.solver._steps.jit import compiled
+from slicewise.solver._steps.state import Records
 
 
 @compiled
 def allocate_fair(ues: Records, slices: Records, surplus: float) -> None:
     for ue in ues:
         if ue.admitted:
-            ue.floor, ue.ceiling, ue.pull = ue.need, ue.use, ue.weight
+            ue.floor, ue.ceiling, ue.proportion = ue.need, ue.usable, ue.weight
     total = surplus
     for slice_ in slices:
         total += slice_.needs

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slicewise.solver import _demand as demand
-from slicewise.solver._jit import compiled, fetch_ahead
-from slicewise.solver._sorting import sort_rows
-from slicewise.solver._state import SLICE, UE, Band, Bytes, Floats, Ints, Records
+from slicewise.solver._steps.demand import reports as demand
+from slicewise.solver._steps.jit import compiled, fetch_ahead
+from slicewise.solver._steps.sorting import sort_rows
+from slicewise.solver._steps.state import SLICE, UE, Band, Bytes, Floats, Ints, Records
 
 UNRANKED = -1
 
@@ -34,14 +34,15 @@ def rank(
 ) -> Ranking:
     slices = _new_slices(shares)
     count = len(rows_by_id)
-    queues = np.empty(count, np.int16)  # two to a slice, and a last one for the invalid
+    queues = np.empty(count, np.int16)  # incumbents and newcomers of each slice, then the invalid
     efficiencies = np.empty(count)
     next_free = np.zeros(2 * len(slices) + 2, np.int64)
     for row in range(count):
         ue = demand.read_report(reports, row)
         valid = faults[row] == demand.VALID
         efficiencies[row] = ue.weight * ue.spectral_efficiency if valid else 0.0
-        queues[row] = 2 * ue.slice_index + (ue.was_admitted == 0) if valid else 2 * len(slices)
+        is_newcomer = ue.was_admitted == 0
+        queues[row] = 2 * ue.slice_index + is_newcomer if valid else 2 * len(slices)
         next_free[queues[row] + 1] += 1
     _lay_out_queues(next_free, slices)
 
@@ -104,11 +105,11 @@ def _new_ues(
             continue
         report, ue = demand.read_report(reports, row), ues[position[row]]
         ue.need = demand.units_for(guarantees_bps[row], report, band)
-        use = demand.units_for(report.max_rate_bps, report, band)
-        ue.use = max(use, ue.need) if 0 < use <= band.units else math.inf
+        at_cap = demand.units_for(report.max_rate_bps, report, band)
+        ue.usable = max(at_cap, ue.need) if 0 < at_cap <= band.units else math.inf
         ue.efficiency = demand.efficiency(report)
         ue.weight = max(report.weight, demand.TINY)
-        ue.floor = ue.ceiling = ue.pull = ue.grant = 0.0
+        ue.floor = ue.ceiling = ue.proportion = ue.grant = 0.0
         ue.slice = int(report.slice_index)
         ue.admitted = False
     return ues

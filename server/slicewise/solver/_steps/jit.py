@@ -8,7 +8,7 @@ import numba
 from llvmlite import ir
 from numba.core import cgutils
 
-from slicewise.solver._state import Bytes, Ints, Records
+from slicewise.solver._steps.state import Bytes, Ints, Records
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.extending.intrinsic
@@ -19,6 +19,15 @@ def compiled(function: _Function) -> _Function:
     """A step that only other compiled code calls. It is cached as part of the kernel."""
     options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(_Function, numba.njit(**options)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """A step that is pasted into its one caller.
+
+    Numba optimises a function again with each of its callers, so a thin one that stands above
+    much code adds seconds to the first start.
+    """
+    return cast(_Function, numba.njit(error_model="numpy", inline="always")(function))
 
 
 @compiled

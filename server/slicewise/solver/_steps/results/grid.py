@@ -6,9 +6,9 @@ of its two neighbouring whole numbers, so none crosses a bound and the guarantee
 
 import numpy as np
 
-from slicewise.solver._jit import compiled
-from slicewise.solver._sorting import descending
-from slicewise.solver._state import Records
+from slicewise.solver._steps.jit import compiled
+from slicewise.solver._steps.sorting import descending
+from slicewise.solver._steps.state import Records
 
 
 @compiled
@@ -25,14 +25,14 @@ def round_grants(ues: Records, slices: Records) -> None:
 
 
 @compiled
-def _round_to_total(vessels: Records, total: float) -> None:
+def _round_to_total(recipients: Records, total: float) -> None:
     """Rounds down, then gives the units left to the largest remainders."""
-    remainders = np.empty(len(vessels))
-    for index, vessel in enumerate(vessels):
-        whole = np.floor(vessel.grant)
-        remainders[index] = vessel.grant - whole
-        vessel.grant = whole
+    remainders = np.empty(len(recipients))
+    for index, recipient in enumerate(recipients):
+        whole = np.floor(recipient.grant)
+        remainders[index] = recipient.grant - whole
+        recipient.grant = whole
         total -= whole
     if total > 0:
         for index in descending(remainders)[: int(total)]:
-            vessels[index].grant += 1
+            recipients[index].grant += 1

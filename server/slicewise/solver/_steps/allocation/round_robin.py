@@ -1,8 +1,8 @@
 """The paper's baseline: equal parts for the slices that have UEs, each divided equally."""
 
-from slicewise.solver._admission import take
-from slicewise.solver._jit import compiled
-from slicewise.solver._state import ROUNDING, Band, Records
+from slicewise.solver._steps.admission.rounds import take
+from slicewise.solver._steps.jit import compiled
+from slicewise.solver._steps.state import ROUNDING, Band, Records
 
 
 @compiled

@@ -1,14 +1,12 @@
-"""The limits on a problem, and the error for one that cannot be solved as a whole."""
+"""Checks of a problem as a whole, and the error for one that cannot be solved."""
 
 from numbers import Integral, Real
 
-MAX_UES = 100_000
-MAX_SLICES = 256
-MAX_BUDGET_S = 10.0
-MAX_NAME_LENGTH = 256
-MAX_ITERATIONS = 10_000
-MAX_BANDWIDTH_HZ = 1e15
-MAX_GRID_UNITS = 2**31 - 1
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slicewise.solver._steps.state import Floats, Ints
+from slicewise.v1.limits import MAX_NAME_LENGTH
 
 
 class ProblemError(ValueError):
@@ -47,3 +45,28 @@ def check_type(field: str, value: object, kind: type) -> None:
 
 def check_name(field: str, name: str) -> None:
     check_size(field, len(name), MAX_NAME_LENGTH, "characters")
+
+
+def real_column(field: str, column: ArrayLike, count: int, what: str = "UEs") -> Floats:
+    """A copy of a column that must have `count` real numbers."""
+    try:
+        values = np.asarray(column)
+        if values.shape != (count,):
+            extent = f"{len(values)} values" if values.ndim == 1 else f"shape {values.shape}"
+            raise ValueError(f"has {extent}, but there are {count} {what}")
+        if values.dtype.kind not in "fiubO":
+            raise ValueError(f"must hold real numbers, not {values.dtype}")
+        return values.astype(np.float64, "C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ProblemError(field, str(error)) from None
+
+
+def whole_column(field: str, column: ArrayLike, limit: int, what: str) -> Ints:
+    """A copy of a column that may have up to `limit` whole numbers."""
+    values = np.asarray(column)
+    size = values.size
+    if size > limit:
+        check_size(field, size, limit, what)
+    if values.ndim != 1 or (size and values.dtype.kind not in "iu"):
+        raise ProblemError(field, "must be one column of 64-bit integers")
+    return values.astype(np.int64, "C")

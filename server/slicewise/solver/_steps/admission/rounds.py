@@ -5,10 +5,10 @@ Without minimum shares there is one round, which with the greedy rule is the pap
 
 import numpy as np
 
-from slicewise.solver._jit import Deadline, compiled, now_s
-from slicewise.solver._knapsack import ITEM, improve
-from slicewise.solver._policy import Admission
-from slicewise.solver._state import FINISHED, ROUNDING, Band, Record, Records, Rules
+from slicewise.solver._enums import Admission
+from slicewise.solver._steps.admission.knapsack import ITEM, improve
+from slicewise.solver._steps.jit import Deadline, compiled, inlined, now_s
+from slicewise.solver._steps.state import FINISHED, ROUNDING, Band, Record, Records, Rules
 
 # Each slice admits within its own minimum, which shows how much of it must be held back.
 _WITHIN_MINIMUMS = 0
@@ -19,7 +19,7 @@ _BY_PRIORITY = 1
 _LEFTOVERS = 2
 
 
-@compiled
+@inlined
 def admit(ues: Records, slices: Records, band: Band, rules: Rules, deadline: Deadline) -> int:
     """Sets `admitted` on the UEs and the totals on the slices. Returns why a search ended."""
     has_minimums = False
@@ -42,7 +42,8 @@ def _go_round(
         claims += slice_.claim
         waiting += slice_.newcomers > slice_.start
         waiting += slice_.end > slice_.newcomers
-    # Each queue is sure of half an equal share of the time, however hard those before it are.
+    # Half of the time is set aside, in equal parts, for the queues that are still waiting. So a
+    # hard queue cannot take all the time from those after it.
     reserve_s = max(0.0, deadline.at_s - now_s()) / (2 * max(waiting, 1))
     searches = round_ != _LEFTOVERS and rules.admission != Admission.GREEDY
 
@@ -67,9 +68,15 @@ def _go_round(
                 own = Deadline(deadline.at_s - waiting * reserve_s, deadline.stop)
                 ending |= _take_best(queue, slice_, capacity, rules, own)
             _take_in_order(queue, slice_, capacity)
-        slice_.claim = max(slice_.needs, slice_.dedicated, min(slice_.minimum, slice_.uses))
+        slice_.claim = claim_of(slice_)
         claims = others + slice_.claim
     return ending
+
+
+@compiled
+def claim_of(slice_: Record) -> float:
+    """The band that a slice keeps from the others: its needs, or more by right of its shares."""
+    return float(max(slice_.needs, slice_.dedicated, min(slice_.minimum, slice_.usable)))
 
 
 @compiled
@@ -83,7 +90,7 @@ def _release(ues: Records, slice_: Record) -> None:
     for ue in ues[slice_.start : slice_.end]:
         ue.admitted = False
     slice_.admitted = 0
-    slice_.needs = slice_.uses = slice_.gap = 0.0
+    slice_.needs = slice_.usable = slice_.gap = 0.0
 
 
 @compiled
@@ -94,7 +101,7 @@ def _take_in_order(queue: Records, slice_: Record, capacity: float) -> None:
             take(ue, slice_)
 
 
-@compiled
+@inlined
 def _take_best(
     queue: Records, slice_: Record, capacity: float, rules: Rules, deadline: Deadline
 ) -> int:
@@ -108,7 +115,7 @@ def _take_best(
             item = items[count]
             item.index = index
             item.need = ue.need
-            item.value = ue.weight if rules.admission == Admission.MAX_USERS else ue.efficiency
+            item.value = worth(ue, rules)
             item.taken = greedy_needs + ue.need <= capacity
             greedy_needs += ue.need * item.taken
             count += 1
@@ -121,8 +128,18 @@ def _take_best(
 
 
 @compiled
+def worth(ue: Record, rules: Rules) -> float:
+    """What the admission counts a UE as."""
+    if rules.admission == Admission.MAX_USERS:
+        return float(ue.weight)
+    if rules.admission != Admission.GREEDY and rules.admission != Admission.MAX_EFFICIENCY:
+        raise NotImplementedError("the kernel has no step for this admission")
+    return float(ue.efficiency)
+
+
+@compiled
 def take(ue: Record, slice_: Record) -> None:
     ue.admitted = True
     slice_.admitted += 1
     slice_.needs += ue.need
-    slice_.uses += ue.use
+    slice_.usable += ue.usable

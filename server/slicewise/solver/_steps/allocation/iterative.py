@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from slicewise.solver._jit import Deadline, compiled, has_passed
-from slicewise.solver._ranking import Ranking
-from slicewise.solver._sorting import ascending
-from slicewise.solver._state import FINISHED, OUT_OF_TIME, Band, Ints, Records, Rules
-from slicewise.solver._water import water_fill
+from slicewise.solver._steps.allocation.water_filling import water_fill
+from slicewise.solver._steps.demand.ranking import Ranking
+from slicewise.solver._steps.jit import Deadline, compiled, has_passed
+from slicewise.solver._steps.sorting import ascending
+from slicewise.solver._steps.state import FINISHED, OUT_OF_TIME, Band, Ints, Records, Rules
 
 _PIECE = np.dtype([("start", "f8"), ("utility", "f8"), ("slope", "f8")])
 
@@ -27,7 +27,7 @@ def allocate_iterative(
     capped = 0
     for ue in ues:
         if ue.admitted:
-            ue.ceiling, ue.pull = ue.use - ue.need, ue.efficiency**2
+            ue.ceiling, ue.proportion = ue.usable - ue.need, ue.efficiency**2
             capped += ue.ceiling < math.inf
     _divide_by_head_count(slices, surplus)
     iterations, ending = _transfer(ranking, capped, band, rules, deadline)
@@ -35,14 +35,14 @@ def allocate_iterative(
         water_fill(ues[slice_.start : slice_.end], slice_.grant)
     for ue in ues:
         if ue.admitted:
-            ue.grant = min(ue.need + ue.grant, ue.use)
+            ue.grant = min(ue.need + ue.grant, ue.usable)
     return iterations, ending
 
 
 @compiled
 def _divide_by_head_count(slices: Records, surplus: float) -> None:
     for slice_ in slices:
-        slice_.pull = slice_.admitted
+        slice_.proportion = slice_.admitted
     water_fill(slices, surplus)
 
 
@@ -56,26 +56,26 @@ def _transfer(
     for iteration in range(1, rules.max_iterations + 1):
         if has_passed(deadline):
             return iteration - 1, OUT_OF_TIME
-        giver, taker = -1, -1
+        donor_at, receiver_at = -1, -1
         lowest, highest = math.inf, 0.0
         for index, slice_ in enumerate(slices):
             if slice_.admitted == 0:
                 continue
             slope = _on_curve(pieces, first, index, slice_.grant)[1]
             if slope < lowest and _is_worth_moving(slice_.grant - slice_.floor, smallest):
-                giver, lowest = index, slope
+                donor_at, lowest = index, slope
             if slope > highest and _is_worth_moving(slice_.ceiling - slice_.grant, smallest):
-                taker, highest = index, slope
+                receiver_at, highest = index, slope
         if highest <= rules.balance_ratio * lowest:
             return iteration, FINISHED
 
-        donor, receiver = slices[giver], slices[taker]
+        donor, receiver = slices[donor_at], slices[receiver_at]
         mean_per_ue = (donor.needs + donor.grant) / donor.admitted
         moved = min(mean_per_ue, donor.grant - donor.floor, receiver.ceiling - receiver.grant)
         if moved < smallest:
             return iteration, FINISHED
         gain = 0.0
-        for index, change in ((giver, -moved), (taker, moved)):
+        for index, change in ((donor_at, -moved), (receiver_at, moved)):
             gain += _on_curve(pieces, first, index, slices[index].grant + change)[0]
             gain -= _on_curve(pieces, first, index, slices[index].grant)[0]
         if gain <= 0:  # the same transfer would be refused again until patience ran out
@@ -120,18 +120,18 @@ def _draw_curve(ues: Records, most_capped: int, pieces: Records) -> int:
     """Writes a piece for each capped UE, ending where it is full, and one for all the others."""
     capped, full_at = np.empty(most_capped, np.int64), np.empty(most_capped)
     count = 0
-    pull = weighted_pull = 0.0
+    proportions = weighted_proportions = 0.0
     for index, ue in enumerate(ues):
         if ue.admitted and ue.ceiling < math.inf:
-            capped[count], full_at[count] = index, ue.ceiling / ue.pull
+            capped[count], full_at[count] = index, ue.ceiling / ue.proportion
             count += 1
         else:
-            pull += ue.pull
-            weighted_pull += ue.pull * ue.efficiency
-    total = count + (pull > 0)
+            proportions += ue.proportion
+            weighted_proportions += ue.proportion * ue.efficiency
+    total = count + (proportions > 0)
     if total > count:
         pieces[count].start = pieces[count].utility = 0.0
-        pieces[count].slope = weighted_pull / pull
+        pieces[count].slope = weighted_proportions / proportions
     if count == 0:
         return total
 
@@ -139,11 +139,11 @@ def _draw_curve(ues: Records, most_capped: int, pieces: Records) -> int:
     order = ascending(full_at[:count])
     for place in range(count - 1, -1, -1):
         ue = ues[capped[order[place]]]
-        pull += ue.pull
-        weighted_pull += ue.pull * ue.efficiency
-        pieces[place].slope = weighted_pull / pull
+        proportions += ue.proportion
+        weighted_proportions += ue.proportion * ue.efficiency
+        pieces[place].slope = weighted_proportions / proportions
         rise = full_at[order[place]] - (full_at[order[place - 1]] if place else 0.0)
-        pieces[place].start = rise * pull  # its length, until the pass below
+        pieces[place].start = rise * proportions  # its length, until the pass below
 
     start = utility = 0.0
     for place, piece in enumerate(pieces[:total]):

@@ -1,7 +1,7 @@
 """The optimum of the paper's P2, a linear programme: surplus goes to the most efficient first."""
 
-from slicewise.solver._jit import compiled
-from slicewise.solver._ranking import Ranking
+from slicewise.solver._steps.demand.ranking import Ranking
+from slicewise.solver._steps.jit import compiled
 
 
 @compiled
@@ -14,8 +14,8 @@ def allocate_max_rate(ranking: Ranking, surplus: float) -> None:
             ue = ues[index]
             slice_ = slices[ue.slice]
             room = (slice_.floor if to_floors else slice_.ceiling) - slice_.grant
-            extra = min(room, surplus, ue.use - ue.grant)
+            extra = min(room, surplus, ue.usable - ue.grant)
             if ue.admitted and extra > 0:
-                ue.grant = min(ue.grant + extra, ue.use)
+                ue.grant = min(ue.grant + extra, ue.usable)
                 slice_.grant += extra
                 surplus -= extra

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slicewise.solver import _trail as trails
-from slicewise.solver._jit import Deadline, compiled, has_passed
-from slicewise.solver._sorting import descending
-from slicewise.solver._state import (
+from slicewise.solver._steps.admission import trail as trails
+from slicewise.solver._steps.jit import Deadline, compiled, has_passed, inlined
+from slicewise.solver._steps.sorting import descending
+from slicewise.solver._steps.state import (
     FINISHED,
     OUT_OF_MEMORY,
     OUT_OF_TIME,
@@ -26,7 +26,7 @@ from slicewise.solver._state import (
 
 ITEM = np.dtype([("need", "f8"), ("value", "f8"), ("index", "i4"), ("taken", "?")], align=True)
 
-# `flips` and `link` say which items the state flipped: see _trail.
+# `flips` and `link` say which items the state flipped: see trail.py.
 _STATE = np.dtype([("need", "f8"), ("value", "f8"), ("flips", "i8"), ("link", "i8")])
 _BEST = np.dtype([*_STATE.descr, ("step", "i8"), ("bound", "f8")])
 _GIVEN = -1  # the `step` of the best set while it is still the caller's
@@ -54,7 +54,7 @@ class _Step(NamedTuple):
     loss_per_need: float
 
 
-@compiled
+@inlined
 def improve(items: Records, capacity: float, deadline: Deadline) -> tuple[float, int]:
     """Replaces the `taken` set, which fits, by the best one found. Of equal sets, the lightest.
 

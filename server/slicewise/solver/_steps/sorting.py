@@ -7,8 +7,8 @@ each large bucket, until an insertion sort has little left to do.
 
 import numpy as np
 
-from slicewise.solver._jit import compiled
-from slicewise.solver._state import Floats, Ints
+from slicewise.solver._steps.jit import compiled
+from slicewise.solver._steps.state import Floats, Ints
 
 _SMALL = 12  # a bucket that is left to the insertion sort
 _MAX_BUCKETS = 2048

@@ -1,12 +1,15 @@
 """The tuples and records that the compiled steps hand to each other.
 
-Band is counted in units: Hz, or PRB-slots on a grid.
+Band is counted in units: Hz, or PRB-slots on a grid. A UE's `need` is the band that meets its QoS,
+and `usable` the band at its rate cap, which the contract calls its use.
 """
 
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from slicewise.solver._enums import Outcome
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -53,18 +56,21 @@ class Report(NamedTuple):
     was_admitted: float
 
 
-# What an allocation works on, for UEs and slices alike: it sets `grant` between `floor` and
-# `ceiling`, in proportion to `pull` where it fills like water.
-_VESSEL = [("floor", "f8"), ("ceiling", "f8"), ("pull", "f8"), ("grant", "f8")]
+SPECTRAL_EFFICIENCY = Report._fields.index("spectral_efficiency")
+WAS_ADMITTED = Report._fields.index("was_admitted")
+
+# What an allocation works on, for UEs and slices alike. It sets `grant` between `floor` and
+# `ceiling`. Between those, water-filling makes the grants proportional to `proportion`.
+_RECIPIENT = [("floor", "f8"), ("ceiling", "f8"), ("proportion", "f8"), ("grant", "f8")]
 
 # Valid UEs, slice by slice: incumbents, then newcomers, each by falling efficiency and rising id.
 UE = np.dtype(
     [
         ("need", "f8"),
-        ("use", "f8"),
+        ("usable", "f8"),
         ("efficiency", "f8"),  # weight times spectral efficiency: the paper's Gamma
         ("weight", "f8"),
-        *_VESSEL,
+        *_RECIPIENT,
         ("slice", "i4"),
         ("admitted", "?"),
     ],
@@ -82,10 +88,10 @@ SLICE = np.dtype(
         ("maximum", "f8"),
         ("admitted", "i8"),
         ("needs", "f8"),  # of its admitted UEs
-        ("uses", "f8"),
+        ("usable", "f8"),
         ("claim", "f8"),
         ("gap", "f8"),
-        *_VESSEL,
+        *_RECIPIENT,
     ],
     align=True,
 )
@@ -94,14 +100,22 @@ SLICE = np.dtype(
 class Results(NamedTuple):
     """What a solve fills in. Python makes them: handing an array out of compiled code is slow."""
 
-    outcomes: Bytes
-    faults: Bytes  # for an invalid UE, the index of the Report field at fault
-    grants: Floats  # rows of band granted, rate and band required
-    totals: Floats  # a row per slice, and one for UEs of no known slice; the columns are below
+    marks: Bytes  # (2, UEs): the rows OUTCOME and FAULT
+    grants: Floats  # (3, UEs): the rows BANDWIDTH_HZ, RATE_BPS and REQUIRED_HZ
+    totals: Floats  # (cells, slices + 1, TOTALS_WIDTH); the last is for UEs of no known slice
+    summaries: Floats  # (cells, SUMMARY_WIDTH)
 
 
-# Columns 1 to 7 of `totals` count the UEs with that Outcome.
-REQUESTED, GRANTED_HZ, GUARANTEED_HZ, GAP, TOTALS_WIDTH = 0, 8, 9, 10, 11
+OUTCOME, FAULT = range(2)  # an invalid UE's fault is the index of the Report field that is bad
+BANDWIDTH_HZ, RATE_BPS, REQUIRED_HZ = range(3)
 
-# Why an improvement ended, as bit flags.
+# The column of `totals` with an Outcome's number counts the UEs that have it. The rest follow.
+REQUESTED = 0
+GRANTED_HZ, GUARANTEED_HZ, GAP, ROOM_HZ, TOTALS_WIDTH = range(max(Outcome) + 1, max(Outcome) + 6)
+
+SUM_RATE_BPS, ITERATIONS, FLAGS, SOLVE_TIME_S, REPEATED_ROW, SUMMARY_WIDTH = range(6)
+NO_REPEAT = -1  # or else the cell failed, as the id in that row of it is used twice
+
+# The bits of FLAGS. The first say why an improvement ended, and the others what the UEs include.
 FINISHED, OUT_OF_TIME, OUT_OF_MEMORY = 0, 1, 2
+HAS_INVALID_UES, HAS_RATE_CAPS, HAS_UNBOUNDED_TRAFFIC = 4, 8, 16

@@ -1,0 +1,1 @@
+"""Stage 2: chooses the UEs that are admitted."""

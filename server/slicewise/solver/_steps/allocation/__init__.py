@@ -1,0 +1,1 @@
+"""Stage 3: divides the band that the admitted needs leave."""
