@@ -1,7 +1,7 @@
 """Answers over the wire, against a literal transcription of the paper and against SciPy."""
 
 import json
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -132,8 +132,8 @@ def test_the_wire_carries_every_field_to_the_solver_and_back(client):
                 assert np.array_equal(getattr(remote, name), getattr(direct, name))
             for name in ("weighted_sum_rate_bps", "optimality_gap", "warnings", "memory_exhausted"):
                 assert getattr(remote, name) == getattr(direct, name)
-            for name in ("slices", "invalid_ues"):
-                assert [tuple(vars(x).values()) for x in getattr(remote, name)] == getattr(
-                    direct, name
-                )
+            assert list(map(astuple, remote.invalid_ues)) == direct.invalid_ues
+            assert [astuple(each)[:-1] for each in remote.slices] == direct.slices
+            rooms = [None] * len(cell.slices) if direct.room_hz is None else direct.room_hz.tolist()
+            assert [each.room_hz for each in remote.slices] == rooms
             assert not len(remote.id) or np.array_equal(remote.prb_slots, direct.prb_slots)

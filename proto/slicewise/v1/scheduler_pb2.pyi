@@ -20,8 +20,22 @@ share and its admitted uses. Under every policy but round robin, whenever the bu
 On a grid they hold exactly, in PRB-slots. Otherwise sums are compared to 1e-12 of the band, so
 that rounding does not spoil an exact fit.
 
-Limits: 100,000 UEs, 256 slices, a 16 MiB message, a 10 s budget, 256 characters in a name or id.
-A message over 256 KiB may have 1,024 top-level fields, far more than protobuf libraries write.
+With a `coupling`, needs and uses are those at the powers returned. G1, G2, G3, G6, G7 and the
+first half of G4 hold. G5 and the second half of G4 do not, since one more sender would raise
+the others' needs. These hold in their place, even with a budget of 0:
+
+  P1  At the powers returned, every admitted UE's QoS is met.
+  P2  A UE that is not admitted is silent.
+  P3  It admits no less than the same request would at full power. Compare the total worth
+      admitted from each queue, in order: slice by slice, UEs with `was_admitted` and then
+      newcomers. In the first queue where the two differ, power control has more. A UE's worth
+      is its weight under ADMISSION_MAX_USERS, and otherwise weight * log2(1 + SINR) with all
+      UEs at full power. An exact search at full power is given half of the budget.
+
+Limits: 100,000 UEs, 256 slices, a 16 MiB message, a 10 s budget, 256 characters in a name or id,
+and 1,048,576 entries of interference. A batch may have 10,000 cells, 100,000 UEs in all, and
+100,000 cells times slices. A request over 256 KiB may have 1,024 top-level fields, far more than
+protobuf libraries write.
 """
 
 from collections import abc as _abc
@@ -56,7 +70,9 @@ class _AdmissionEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Admission.V
     """Exact: the most total weight. Of equal sets, the one that needs least."""
 
 class Admission(_Admission, metaclass=_AdmissionEnumTypeWrapper):
-    """Every admission goes slice by slice, in priority order."""
+    """Every admission goes slice by slice, in priority order. With a `coupling` none is exact, and the
+    admission says what a UE is worth: see P3.
+    """
 
 ADMISSION_UNSPECIFIED: Admission.ValueType  # 0
 """The same as ADMISSION_GREEDY."""
@@ -169,6 +185,7 @@ class AllocateRequest(_message.Message):
     LATENCY_BUDGET_S_FIELD_NUMBER: _builtins.int
     NEWCOMER_HEADROOM_PERCENT_FIELD_NUMBER: _builtins.int
     ITERATIVE_FIELD_NUMBER: _builtins.int
+    COUPLING_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Echoed in the reply."""
     cell_id: _builtins.str
@@ -204,6 +221,10 @@ class AllocateRequest(_message.Message):
     def iterative(self) -> Global___IterativeSettings:
         """Algorithm 2's constants."""
 
+    @_builtins.property
+    def coupling(self) -> Global___Coupling:
+        """In place of `ues.spectral_efficiency`: the server then chooses the UEs' powers too."""
+
     def __init__(
         self,
         *,
@@ -218,10 +239,11 @@ class AllocateRequest(_message.Message):
         latency_budget_s: _builtins.float | None = ...,
         newcomer_headroom_percent: _builtins.float = ...,
         iterative: Global___IterativeSettings | None = ...,
+        coupling: Global___Coupling | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_bandwidth_hz", b"_bandwidth_hz", "_latency_budget_s", b"_latency_budget_s", "bandwidth_hz", b"bandwidth_hz", "grid", b"grid", "iterative", b"iterative", "latency_budget_s", b"latency_budget_s", "ues", b"ues"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bandwidth_hz", b"_bandwidth_hz", "_latency_budget_s", b"_latency_budget_s", "bandwidth_hz", b"bandwidth_hz", "coupling", b"coupling", "grid", b"grid", "iterative", b"iterative", "latency_budget_s", b"latency_budget_s", "ues", b"ues"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bandwidth_hz", b"_bandwidth_hz", "_latency_budget_s", b"_latency_budget_s", "admission", b"admission", "allocation", b"allocation", "bandwidth_hz", b"bandwidth_hz", "cell_id", b"cell_id", "grid", b"grid", "iterative", b"iterative", "latency_budget_s", b"latency_budget_s", "newcomer_headroom_percent", b"newcomer_headroom_percent", "request_id", b"request_id", "slices", b"slices", "ues", b"ues"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bandwidth_hz", b"_bandwidth_hz", "_latency_budget_s", b"_latency_budget_s", "admission", b"admission", "allocation", b"allocation", "bandwidth_hz", b"bandwidth_hz", "cell_id", b"cell_id", "coupling", b"coupling", "grid", b"grid", "iterative", b"iterative", "latency_budget_s", b"latency_budget_s", "newcomer_headroom_percent", b"newcomer_headroom_percent", "request_id", b"request_id", "slices", b"slices", "ues", b"ues"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bandwidth_hz: _TypeAlias = _typing.Literal["bandwidth_hz"]  # noqa: Y015
     _WhichOneofArgType__bandwidth_hz: _TypeAlias = _typing.Literal["_bandwidth_hz", b"_bandwidth_hz"]  # noqa: Y015
@@ -233,6 +255,81 @@ class AllocateRequest(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__latency_budget_s) -> _WhichOneofReturnType__latency_budget_s | None: ...
 
 Global___AllocateRequest: _TypeAlias = AllocateRequest  # noqa: Y015
+
+@_typing.final
+class Coupling(_message.Message):
+    """How the UEs' signals disturb each other. With p as each UE's share of its full power,
+
+      SINR_k = signal_k p_k / (sum over j of interference_kj p_j + 1)
+
+    where the sum includes k itself. The spectral efficiency is data_share * log2(1 + SINR). For a UE
+    with a delay bound it is data_share * (log2(1 + SINR) - sqrt(V / 8L) Qinv(error_probability) /
+    ln 2), or 0 if that is negative, with V = 1 - (1 + SINR)^-2 and L its packet size in bytes.
+
+    The server looks for the most valuable set of UEs that fits, and for the powers at which that set
+    needs least band. Round robin leaves every UE at full power.
+
+    A bad value (NaN, infinite, negative or above 1e30) in `signal` makes its UE OUTCOME_INVALID. One
+    in `interference` costs one of its two UEs: the one that more bad values touch, or else the
+    receiver. An invalid UE is silent, so its other entries do not count.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SIGNAL_FIELD_NUMBER: _builtins.int
+    INTERFERENCE_FIELD_NUMBER: _builtins.int
+    DATA_SHARE_FIELD_NUMBER: _builtins.int
+    ERROR_PROBABILITY_FIELD_NUMBER: _builtins.int
+    ENTRY_COUNT_FIELD_NUMBER: _builtins.int
+    INTERFERER_INDEX_FIELD_NUMBER: _builtins.int
+    data_share: _builtins.float
+    """The share of the symbols that carry data, above 0 and at most 1. 1 if unset."""
+    error_probability: _builtins.float
+    """For UEs with a delay bound, above 0 and at most 0.5. 1e-5 if unset."""
+    @_builtins.property
+    def signal(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For each UE, at full power, over the noise. Linear, not in dB."""
+
+    @_builtins.property
+    def interference(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The same for what UE j adds at UE k's receiver, row by row, with a row for each k. In the dense
+        form it has K * K entries. In the sparse form it has those that the next two fields place, and
+        any other is 0. To count the entries left out as noise at full power, divide the row and its
+        signal by 1 + their sum.
+        """
+
+    @_builtins.property
+    def entry_count(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The sparse form: for each UE, the number of entries in its row. Empty for the dense form."""
+
+    @_builtins.property
+    def interferer_index(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The sparse form: for each entry, its j, as a position in `ues` from 0. Repeats add up."""
+
+    def __init__(
+        self,
+        *,
+        signal: _abc.Iterable[_builtins.float] | None = ...,
+        interference: _abc.Iterable[_builtins.float] | None = ...,
+        data_share: _builtins.float | None = ...,
+        error_probability: _builtins.float | None = ...,
+        entry_count: _abc.Iterable[_builtins.int] | None = ...,
+        interferer_index: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_data_share", b"_data_share", "_error_probability", b"_error_probability", "data_share", b"data_share", "error_probability", b"error_probability"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_data_share", b"_data_share", "_error_probability", b"_error_probability", "data_share", b"data_share", "entry_count", b"entry_count", "error_probability", b"error_probability", "interference", b"interference", "interferer_index", b"interferer_index", "signal", b"signal"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__data_share: _TypeAlias = _typing.Literal["data_share"]  # noqa: Y015
+    _WhichOneofArgType__data_share: _TypeAlias = _typing.Literal["_data_share", b"_data_share"]  # noqa: Y015
+    _WhichOneofReturnType__error_probability: _TypeAlias = _typing.Literal["error_probability"]  # noqa: Y015
+    _WhichOneofArgType__error_probability: _TypeAlias = _typing.Literal["_error_probability", b"_error_probability"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__data_share) -> _WhichOneofReturnType__data_share | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__error_probability) -> _WhichOneofReturnType__error_probability | None: ...
+
+Global___Coupling: _TypeAlias = Coupling  # noqa: Y015
 
 @_typing.final
 class Grid(_message.Message):
@@ -316,8 +413,8 @@ Global___Slice: _TypeAlias = Slice  # noqa: Y015
 
 @_typing.final
 class Ues(_message.Message):
-    """The UEs as parallel columns: entry i of each describes UE i. The first three are required. Any
-    other is empty, for its default, or as long as `id`.
+    """The UEs as parallel columns: entry i of each describes UE i. The first three are required, but
+    the third is left empty with a `coupling`. Any other is empty, for its default, or as long as `id`.
 
     A UE with a bad value (NaN, infinite, negative, above 1e30, or against a rule below) is
     OUTCOME_INVALID, and the rest are served.
@@ -491,7 +588,7 @@ class AllocateResponse(_message.Message):
     memory_exhausted: _builtins.bool
     """An exact search stopped at its 64 MiB cap. The guarantees still hold."""
     optimality_gap: _builtins.float
-    """The largest of the slices' gaps. Set only for exact admission."""
+    """The largest of the slices' gaps. Set only for exact admission without a `coupling`."""
     @_builtins.property
     def grants(self) -> Global___Grants:
         """What each UE gets."""
@@ -506,7 +603,7 @@ class AllocateResponse(_message.Message):
 
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Parts of the request that the policy ignored, in words."""
+        """Values that are probably slips, and parts of the request that the policy ignored, in words."""
 
     def __init__(
         self,
@@ -545,6 +642,8 @@ class Grants(_message.Message):
     RATE_BPS_FIELD_NUMBER: _builtins.int
     REQUIRED_HZ_FIELD_NUMBER: _builtins.int
     PRB_SLOTS_FIELD_NUMBER: _builtins.int
+    POWER_SHARE_FIELD_NUMBER: _builtins.int
+    SPECTRAL_EFFICIENCY_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def outcome(self) -> _containers.RepeatedScalarFieldContainer[Global___Outcome.ValueType]:
         """Whether the UE's QoS is met, and if not, why."""
@@ -560,12 +659,21 @@ class Grants(_message.Message):
     @_builtins.property
     def required_hz(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The UE's need, in whole units on a grid. Infinite for a guarantee with no channel; 0 for an
-        invalid UE.
+        invalid UE. A silent UE's need and outcome are those it would have at full power, beside the
+        admitted UEs.
         """
 
     @_builtins.property
     def prb_slots(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The grant in PRB-slots. Empty without a grid."""
+
+    @_builtins.property
+    def power_share(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The share of its full power that the UE must send at, 0 to 1. Empty without a `coupling`."""
+
+    @_builtins.property
+    def spectral_efficiency(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """In bit/s/Hz, at those powers; 0 for a silent UE. Empty without a `coupling`."""
 
     def __init__(
         self,
@@ -575,10 +683,12 @@ class Grants(_message.Message):
         rate_bps: _abc.Iterable[_builtins.float] | None = ...,
         required_hz: _abc.Iterable[_builtins.float] | None = ...,
         prb_slots: _abc.Iterable[_builtins.int] | None = ...,
+        power_share: _abc.Iterable[_builtins.float] | None = ...,
+        spectral_efficiency: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bandwidth_hz", b"bandwidth_hz", "outcome", b"outcome", "prb_slots", b"prb_slots", "rate_bps", b"rate_bps", "required_hz", b"required_hz"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bandwidth_hz", b"bandwidth_hz", "outcome", b"outcome", "power_share", b"power_share", "prb_slots", b"prb_slots", "rate_bps", b"rate_bps", "required_hz", b"required_hz", "spectral_efficiency", b"spectral_efficiency"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -596,6 +706,7 @@ class SliceGrant(_message.Message):
     REQUESTED_UES_FIELD_NUMBER: _builtins.int
     ADMITTED_UES_FIELD_NUMBER: _builtins.int
     OPTIMALITY_GAP_FIELD_NUMBER: _builtins.int
+    ROOM_HZ_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """From the request."""
     bandwidth_hz: _builtins.float
@@ -612,6 +723,11 @@ class SliceGrant(_message.Message):
     left, less what later ones claim within their minimum shares, and at least its own minimum.
     UEs with `was_admitted` and newcomers are solved in turn, and the larger gap is given.
     """
+    room_hz: _builtins.float
+    """The largest need that one more UE could have and still be admitted to this slice, with nobody
+    turned out. That UE has no rate cap, and leaves the newcomers' headroom free. With a `coupling`
+    its interference is not counted. Unset under round robin.
+    """
     def __init__(
         self,
         *,
@@ -621,14 +737,20 @@ class SliceGrant(_message.Message):
         requested_ues: _builtins.int = ...,
         admitted_ues: _builtins.int = ...,
         optimality_gap: _builtins.float | None = ...,
+        room_hz: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_optimality_gap", b"_optimality_gap", "optimality_gap", b"optimality_gap"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_optimality_gap", b"_optimality_gap", "_room_hz", b"_room_hz", "optimality_gap", b"optimality_gap", "room_hz", b"room_hz"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_optimality_gap", b"_optimality_gap", "admitted_ues", b"admitted_ues", "bandwidth_hz", b"bandwidth_hz", "guaranteed_hz", b"guaranteed_hz", "name", b"name", "optimality_gap", b"optimality_gap", "requested_ues", b"requested_ues"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_optimality_gap", b"_optimality_gap", "_room_hz", b"_room_hz", "admitted_ues", b"admitted_ues", "bandwidth_hz", b"bandwidth_hz", "guaranteed_hz", b"guaranteed_hz", "name", b"name", "optimality_gap", b"optimality_gap", "requested_ues", b"requested_ues", "room_hz", b"room_hz"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__optimality_gap: _TypeAlias = _typing.Literal["optimality_gap"]  # noqa: Y015
     _WhichOneofArgType__optimality_gap: _TypeAlias = _typing.Literal["_optimality_gap", b"_optimality_gap"]  # noqa: Y015
+    _WhichOneofReturnType__room_hz: _TypeAlias = _typing.Literal["room_hz"]  # noqa: Y015
+    _WhichOneofArgType__room_hz: _TypeAlias = _typing.Literal["_room_hz", b"_room_hz"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__optimality_gap) -> _WhichOneofReturnType__optimality_gap | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__room_hz) -> _WhichOneofReturnType__room_hz | None: ...
 
 Global___SliceGrant: _TypeAlias = SliceGrant  # noqa: Y015
 
@@ -641,22 +763,26 @@ class InvalidUe(_message.Message):
     ID_FIELD_NUMBER: _builtins.int
     FIELD_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
+    CELL_INDEX_FIELD_NUMBER: _builtins.int
     id: _builtins.int
     """From `Ues.id`."""
     field: _builtins.str
     """The column at fault."""
     reason: _builtins.str
     """What it held and what was expected."""
+    cell_index: _builtins.int
+    """In a batch, the position of its cell."""
     def __init__(
         self,
         *,
         id: _builtins.int = ...,
         field: _builtins.str = ...,
         reason: _builtins.str = ...,
+        cell_index: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["field", b"field", "id", b"id", "reason", b"reason"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cell_index", b"cell_index", "field", b"field", "id", b"id", "reason", b"reason"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -755,3 +881,266 @@ class Error(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Error: _TypeAlias = Error  # noqa: Y015
+
+@_typing.final
+class BatchAllocateRequest(_message.Message):
+    """Many cells with the same band, slices and policy."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_FIELD_NUMBER: _builtins.int
+    UE_COUNT_FIELD_NUMBER: _builtins.int
+    CELL_ID_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def request(self) -> Global___AllocateRequest:
+        """Its `ues` hold the cells' UEs, one cell after another. Ids need be unique only within a cell.
+        It may not have a `coupling`, and its `cell_id` is not used. Its budget covers the batch: each
+        cell may take a share in proportion to its UEs, and what is left goes to those cut short.
+        """
+
+    @_builtins.property
+    def ue_count(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For each cell. They sum to the number of UEs."""
+
+    @_builtins.property
+    def cell_id(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """For each cell, or empty. The reply names cells by their position."""
+
+    def __init__(
+        self,
+        *,
+        request: Global___AllocateRequest | None = ...,
+        ue_count: _abc.Iterable[_builtins.int] | None = ...,
+        cell_id: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["request", b"request"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cell_id", b"cell_id", "request", b"request", "ue_count", b"ue_count"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BatchAllocateRequest: _TypeAlias = BatchAllocateRequest  # noqa: Y015
+
+@_typing.final
+class BatchAllocateResponse(_message.Message):
+    """A decision for each cell of a batch."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    GRANTS_FIELD_NUMBER: _builtins.int
+    CELLS_FIELD_NUMBER: _builtins.int
+    SLICES_FIELD_NUMBER: _builtins.int
+    SOLVE_TIME_S_FIELD_NUMBER: _builtins.int
+    ERRORS_FIELD_NUMBER: _builtins.int
+    INVALID_UES_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """From the request."""
+    solve_time_s: _builtins.float
+    """For the whole batch."""
+    @_builtins.property
+    def grants(self) -> Global___Grants:
+        """What each UE gets, in the request's order."""
+
+    @_builtins.property
+    def cells(self) -> Global___CellResults:
+        """What is said of each cell."""
+
+    @_builtins.property
+    def slices(self) -> Global___SliceGrants:
+        """What each slice of each cell gets."""
+
+    @_builtins.property
+    def errors(self) -> _containers.RepeatedCompositeFieldContainer[Global___CellError]:
+        """The cells with a fault of their own. Their UEs are OUTCOME_INVALID and their totals 0."""
+
+    @_builtins.property
+    def invalid_ues(self) -> _containers.RepeatedCompositeFieldContainer[Global___InvalidUe]:
+        """What was wrong with each cell's first 20 invalid UEs, up to 1,000 in all."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedCompositeFieldContainer[Global___CellWarning]:
+        """Each warning once, with its cells."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        grants: Global___Grants | None = ...,
+        cells: Global___CellResults | None = ...,
+        slices: Global___SliceGrants | None = ...,
+        solve_time_s: _builtins.float = ...,
+        errors: _abc.Iterable[Global___CellError] | None = ...,
+        invalid_ues: _abc.Iterable[Global___InvalidUe] | None = ...,
+        warnings: _abc.Iterable[Global___CellWarning] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["cells", b"cells", "grants", b"grants", "slices", b"slices"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cells", b"cells", "errors", b"errors", "grants", b"grants", "invalid_ues", b"invalid_ues", "request_id", b"request_id", "slices", b"slices", "solve_time_s", b"solve_time_s", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BatchAllocateResponse: _TypeAlias = BatchAllocateResponse  # noqa: Y015
+
+@_typing.final
+class CellResults(_message.Message):
+    """Parallel columns with an entry for each cell. Each means what it does in AllocateResponse."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WEIGHTED_SUM_RATE_BPS_FIELD_NUMBER: _builtins.int
+    SOLVE_TIME_S_FIELD_NUMBER: _builtins.int
+    ITERATIONS_FIELD_NUMBER: _builtins.int
+    BUDGET_EXHAUSTED_FIELD_NUMBER: _builtins.int
+    MEMORY_EXHAUSTED_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def weighted_sum_rate_bps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The sum of weight * rate."""
+
+    @_builtins.property
+    def solve_time_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The cell's own part of the batch's."""
+
+    @_builtins.property
+    def iterations(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Algorithm 2's iterations."""
+
+    @_builtins.property
+    def budget_exhausted(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bool]:
+        """The budget cut an improvement short."""
+
+    @_builtins.property
+    def memory_exhausted(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bool]:
+        """An exact search stopped at its cap on memory."""
+
+    def __init__(
+        self,
+        *,
+        weighted_sum_rate_bps: _abc.Iterable[_builtins.float] | None = ...,
+        solve_time_s: _abc.Iterable[_builtins.float] | None = ...,
+        iterations: _abc.Iterable[_builtins.int] | None = ...,
+        budget_exhausted: _abc.Iterable[_builtins.bool] | None = ...,
+        memory_exhausted: _abc.Iterable[_builtins.bool] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget_exhausted", b"budget_exhausted", "iterations", b"iterations", "memory_exhausted", b"memory_exhausted", "solve_time_s", b"solve_time_s", "weighted_sum_rate_bps", b"weighted_sum_rate_bps"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CellResults: _TypeAlias = CellResults  # noqa: Y015
+
+@_typing.final
+class SliceGrants(_message.Message):
+    """Parallel columns with an entry for each slice of each cell: the first cell's slices, then the
+    second's. Each means what it does in SliceGrant.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BANDWIDTH_HZ_FIELD_NUMBER: _builtins.int
+    GUARANTEED_HZ_FIELD_NUMBER: _builtins.int
+    REQUESTED_UES_FIELD_NUMBER: _builtins.int
+    ADMITTED_UES_FIELD_NUMBER: _builtins.int
+    OPTIMALITY_GAP_FIELD_NUMBER: _builtins.int
+    ROOM_HZ_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def bandwidth_hz(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The band granted."""
+
+    @_builtins.property
+    def guaranteed_hz(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The part of it that admitted UEs need."""
+
+    @_builtins.property
+    def requested_ues(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """UEs in the request."""
+
+    @_builtins.property
+    def admitted_ues(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """UEs with OUTCOME_ADMITTED."""
+
+    @_builtins.property
+    def optimality_gap(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Empty unless admission is exact."""
+
+    @_builtins.property
+    def room_hz(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Empty under round robin."""
+
+    def __init__(
+        self,
+        *,
+        bandwidth_hz: _abc.Iterable[_builtins.float] | None = ...,
+        guaranteed_hz: _abc.Iterable[_builtins.float] | None = ...,
+        requested_ues: _abc.Iterable[_builtins.int] | None = ...,
+        admitted_ues: _abc.Iterable[_builtins.int] | None = ...,
+        optimality_gap: _abc.Iterable[_builtins.float] | None = ...,
+        room_hz: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["admitted_ues", b"admitted_ues", "bandwidth_hz", b"bandwidth_hz", "guaranteed_hz", b"guaranteed_hz", "optimality_gap", b"optimality_gap", "requested_ues", b"requested_ues", "room_hz", b"room_hz"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SliceGrants: _TypeAlias = SliceGrants  # noqa: Y015
+
+@_typing.final
+class CellError(_message.Message):
+    """A cell that Allocate would have refused with INVALID_ARGUMENT."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CELL_INDEX_FIELD_NUMBER: _builtins.int
+    MESSAGE_FIELD_NUMBER: _builtins.int
+    FIELD_FIELD_NUMBER: _builtins.int
+    cell_index: _builtins.int
+    """Its position in the batch."""
+    message: _builtins.str
+    """The cause, in words, starting with the field."""
+    field: _builtins.str
+    """The field at fault."""
+    def __init__(
+        self,
+        *,
+        cell_index: _builtins.int = ...,
+        message: _builtins.str = ...,
+        field: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cell_index", b"cell_index", "field", b"field", "message", b"message"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CellError: _TypeAlias = CellError  # noqa: Y015
+
+@_typing.final
+class CellWarning(_message.Message):
+    """A warning, and the cells that it is about."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MESSAGE_FIELD_NUMBER: _builtins.int
+    CELL_INDEX_FIELD_NUMBER: _builtins.int
+    message: _builtins.str
+    """As in `AllocateResponse.warnings`."""
+    @_builtins.property
+    def cell_index(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Their positions in the batch."""
+
+    def __init__(
+        self,
+        *,
+        message: _builtins.str = ...,
+        cell_index: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cell_index", b"cell_index", "message", b"message"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CellWarning: _TypeAlias = CellWarning  # noqa: Y015

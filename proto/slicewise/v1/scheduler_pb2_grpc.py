@@ -53,6 +53,11 @@ class SchedulerServiceStub:
                 request_serializer=slicewise_dot_v1_dot_scheduler__pb2.StreamAllocateRequest.SerializeToString,
                 response_deserializer=slicewise_dot_v1_dot_scheduler__pb2.StreamAllocateResponse.FromString,
                 _registered_method=True)
+        self.BatchAllocate = channel.unary_unary(
+                '/slicewise.v1.SchedulerService/BatchAllocate',
+                request_serializer=slicewise_dot_v1_dot_scheduler__pb2.BatchAllocateRequest.SerializeToString,
+                response_deserializer=slicewise_dot_v1_dot_scheduler__pb2.BatchAllocateResponse.FromString,
+                _registered_method=True)
 
 
 class SchedulerServiceServicer:
@@ -83,6 +88,14 @@ class SchedulerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def BatchAllocate(self, request, context):
+        """Many cells that have the same band, slices and policy, for little more than the cost of one
+        call. Each gets the answer that it would get alone, unless the budget ends first.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_SchedulerServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -95,6 +108,11 @@ def add_SchedulerServiceServicer_to_server(servicer, server):
                     servicer.StreamAllocate,
                     request_deserializer=slicewise_dot_v1_dot_scheduler__pb2.StreamAllocateRequest.FromString,
                     response_serializer=slicewise_dot_v1_dot_scheduler__pb2.StreamAllocateResponse.SerializeToString,
+            ),
+            'BatchAllocate': grpc.unary_unary_rpc_method_handler(
+                    servicer.BatchAllocate,
+                    request_deserializer=slicewise_dot_v1_dot_scheduler__pb2.BatchAllocateRequest.FromString,
+                    response_serializer=slicewise_dot_v1_dot_scheduler__pb2.BatchAllocateResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -160,6 +178,33 @@ class SchedulerService:
             '/slicewise.v1.SchedulerService/StreamAllocate',
             slicewise_dot_v1_dot_scheduler__pb2.StreamAllocateRequest.SerializeToString,
             slicewise_dot_v1_dot_scheduler__pb2.StreamAllocateResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def BatchAllocate(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/slicewise.v1.SchedulerService/BatchAllocate',
+            slicewise_dot_v1_dot_scheduler__pb2.BatchAllocateRequest.SerializeToString,
+            slicewise_dot_v1_dot_scheduler__pb2.BatchAllocateResponse.FromString,
             options,
             channel_credentials,
             insecure,

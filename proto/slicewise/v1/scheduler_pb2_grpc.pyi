@@ -20,8 +20,22 @@ share and its admitted uses. Under every policy but round robin, whenever the bu
 On a grid they hold exactly, in PRB-slots. Otherwise sums are compared to 1e-12 of the band, so
 that rounding does not spoil an exact fit.
 
-Limits: 100,000 UEs, 256 slices, a 16 MiB message, a 10 s budget, 256 characters in a name or id.
-A message over 256 KiB may have 1,024 top-level fields, far more than protobuf libraries write.
+With a `coupling`, needs and uses are those at the powers returned. G1, G2, G3, G6, G7 and the
+first half of G4 hold. G5 and the second half of G4 do not, since one more sender would raise
+the others' needs. These hold in their place, even with a budget of 0:
+
+  P1  At the powers returned, every admitted UE's QoS is met.
+  P2  A UE that is not admitted is silent.
+  P3  It admits no less than the same request would at full power. Compare the total worth
+      admitted from each queue, in order: slice by slice, UEs with `was_admitted` and then
+      newcomers. In the first queue where the two differ, power control has more. A UE's worth
+      is its weight under ADMISSION_MAX_USERS, and otherwise weight * log2(1 + SINR) with all
+      UEs at full power. An exact search at full power is given half of the budget.
+
+Limits: 100,000 UEs, 256 slices, a 16 MiB message, a 10 s budget, 256 characters in a name or id,
+and 1,048,576 entries of interference. A batch may have 10,000 cells, 100,000 UEs in all, and
+100,000 cells times slices. A request over 256 KiB may have 1,024 top-level fields, far more than
+protobuf libraries write.
 """
 
 from collections import abc as _abc
@@ -70,6 +84,10 @@ class SchedulerServiceStub:
     on, unless the message is over 16 MiB or the server is stopping. A deadline covers the whole
     stream, not a message.
     """
+    BatchAllocate: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.BatchAllocateRequest, _scheduler_pb2.BatchAllocateResponse]
+    """Many cells that have the same band, slices and policy, for little more than the cost of one
+    call. Each gets the answer that it would get alone, unless the budget ends first.
+    """
 
 @_typing.type_check_only
 class SchedulerServiceAsyncStub(SchedulerServiceStub):
@@ -91,6 +109,10 @@ class SchedulerServiceAsyncStub(SchedulerServiceStub):
     """One reply per message, in order. A refused request gets an `error` reply and the stream goes
     on, unless the message is over 16 MiB or the server is stopping. A deadline covers the whole
     stream, not a message.
+    """
+    BatchAllocate: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.BatchAllocateRequest, _scheduler_pb2.BatchAllocateResponse]  # type: ignore[assignment]
+    """Many cells that have the same band, slices and policy, for little more than the cost of one
+    call. Each gets the answer that it would get alone, unless the budget ends first.
     """
 
 class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -122,6 +144,16 @@ class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
         """One reply per message, in order. A refused request gets an `error` reply and the stream goes
         on, unless the message is over 16 MiB or the server is stopping. A deadline covers the whole
         stream, not a message.
+        """
+
+    @_abc_1.abstractmethod
+    def BatchAllocate(
+        self,
+        request: _scheduler_pb2.BatchAllocateRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_scheduler_pb2.BatchAllocateResponse, _abc.Awaitable[_scheduler_pb2.BatchAllocateResponse]]:
+        """Many cells that have the same band, slices and policy, for little more than the cost of one
+        call. Each gets the answer that it would get alone, unless the budget ends first.
         """
 
 def add_SchedulerServiceServicer_to_server(servicer: SchedulerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

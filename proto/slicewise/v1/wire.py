@@ -1,20 +1,26 @@
-"""What both ends share: the size limit, and protobuf's framing for arrays.
+"""protobuf's framing: a message is a run of fields, each a tag and then a payload.
 
-protobuf writes a repeated field an element at a time, and takes as long to hand one to NumPy as
-we take to decide. On the wire a packed column is only a tag, a length and its bytes, and
-concatenated messages merge, so columns are framed here and every other field is left to protobuf.
+protobuf handles a repeated field an element at a time, which takes longer than the solve. But a
+packed column is only a tag, a length and its bytes, and concatenated messages merge. So the bulky
+fields are cut out and put in here, and everything else is left to protobuf.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
-from google.protobuf.message import Message
+from google.protobuf.message import DecodeError, Message
 
-MAX_MESSAGE_BYTES = 16 * 2**20
+from slicewise.v1.limits import MAX_FIELDS
+
 SERVICE = "slicewise.v1.SchedulerService"
 
-_LENGTH_DELIMITED = 2
+VARINT, FIXED64, LENGTH_DELIMITED, START_GROUP, END_GROUP, FIXED32 = range(6)
+_PAYLOAD_BYTES = {FIXED64: 8, START_GROUP: 0, END_GROUP: 0, FIXED32: 4}
+
+
+class IrregularError(DecodeError):
+    """A message that protobuf's libraries would not write like this, though they may read it."""
 
 
 def fields_set(message: Message, **defaults: Any) -> dict[str, Any]:
@@ -22,26 +28,77 @@ def fields_set(message: Message, **defaults: Any) -> dict[str, Any]:
 
 
 def framed(field_number: int, payload: bytes) -> bytes:
-    """A packed column or a nested message, as one field."""
-    return _header(field_number, len(payload)) + payload
-
-
-def unframed(message: bytes) -> Iterator[tuple[int, bytes]]:
-    """The number and payload of each field, in a message of packed columns that protobuf wrote."""
-    at = 0
-    while at < len(message):
-        number, length, shift = message[at] >> 3, 0, 0  # numbers below 16 take one byte
-        while (byte := message[at := at + 1]) & 0x80:
-            length |= (byte & 0x7F) << shift
-            shift += 7
-        start = at + 1
-        at = start + (length | byte << shift)
-        yield number, message[start:at]
+    """A packed column, a string or a nested message, as one field."""
+    return header(field_number, len(payload)) + payload
 
 
 @lru_cache(maxsize=1024)
-def _header(field_number: int, length: int) -> bytes:
-    return _varint(field_number << 3 | _LENGTH_DELIMITED) + _varint(length)
+def header(field_number: int, length: int) -> bytes:
+    """What goes before a payload of that length."""
+    return _varint(field_number << 3 | LENGTH_DELIMITED) + _varint(length)
+
+
+def fields(message: memoryview) -> Iterator[tuple[int, int, int, int]]:
+    """Each field's number and wire type, and where its payload starts and ends.
+
+    Raises:
+        DecodeError: at a field that is cut short or has no valid tag.
+    """
+    end, size = 0, len(message)
+    while end < size:
+        tag, start = message[end], end + 1
+        if tag > 0x7F:
+            tag, start = _read_varint(message, end, 5)
+        wire_type = tag & 7
+        if wire_type == LENGTH_DELIMITED:
+            length, start = _read_varint(message, start, 5)
+            end = start + length
+        elif wire_type == VARINT:
+            _, end = _read_varint(message, start, 10)
+        else:
+            end = start + _PAYLOAD_BYTES.get(wire_type, size)
+        if end > size or not 8 <= tag < 2**32:
+            raise DecodeError("a field is cut short or has no valid tag")
+        yield tag >> 3, wire_type, start, end
+
+
+def split(message: memoryview, names: Mapping[int, str]) -> tuple[dict[str, memoryview], bytes]:
+    """Cuts the fields with these numbers out. Returns their payloads by name, and the rest.
+
+    Raises:
+        IrregularError: if one of them comes twice or has no length, or if the message has a group
+            or too many fields. It is regular once protobuf has parsed it and written it again.
+    """
+    payloads: dict[str, memoryview] = {}
+    rest: list[memoryview] = []
+    previous_end = 0
+    for number, wire_type, start, end in fields(message):
+        name = names.get(number)
+        if name is None and wire_type != START_GROUP and len(rest) < MAX_FIELDS:
+            rest.append(message[previous_end:end])
+        elif name is not None and wire_type == LENGTH_DELIMITED and name not in payloads:
+            payloads[name] = message[start:end]
+        else:
+            raise IrregularError(f"field {number} is not as protobuf writes it")
+        previous_end = end
+    return payloads, b"".join(rest)
+
+
+def names_of(kind: type[Message], *names: str) -> dict[int, str]:
+    """These fields' names by their numbers, for `split`."""
+    return {kind.DESCRIPTOR.fields_by_name[name].number: name for name in names}
+
+
+def _read_varint(message: memoryview, at: int, longest: int) -> tuple[int, int]:
+    """Its value and its end."""
+    value = shift = 0
+    for byte in message[at : at + longest]:
+        at += 1
+        if byte < 0x80:
+            return value | byte << shift, at
+        value |= (byte & 0x7F) << shift
+        shift += 7
+    raise DecodeError("a varint is cut short or too long")
 
 
 def _varint(value: int) -> bytes:

@@ -1,68 +1,121 @@
-"""From a request message to the solver's inputs. The solver's types do the checking."""
+"""From a message's bytes to the solver's inputs. The solver's types do the checking."""
 
+from contextlib import suppress
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
+from google.protobuf.message import DecodeError
 
-from slicewise.solver import (
-    Cell,
-    Grid,
-    IterativeSettings,
-    Policy,
-    ProblemError,
-    Slice,
-    Ues,
-)
-from slicewise.solver._checks import MAX_SLICES, MAX_UES, check_name, check_size
+from slicewise.service._screen import Outermost, rewritten
+from slicewise.solver import Cell, Grid, IterativeSettings, Policy, ProblemError, Slice, Ues
 from slicewise.v1 import scheduler_pb2 as pb
-from slicewise.v1.wire import fields_set, unframed
+from slicewise.v1.columns import Columns
+from slicewise.v1.limits import MAX_NAME_LENGTH
+from slicewise.v1.wire import IrregularError, fields_set, names_of, split
 
+_REQUEST = names_of(pb.StreamAllocateRequest, "request")
+_CHANGING = names_of(pb.AllocateRequest, "request_id", "cell_id", "ues", "coupling")
+_UES = Columns(pb.Ues)
+_EMPTY = memoryview(b"")
 _REMEMBERED_BYTES = 16 * 2**10
-_COLUMNS = {f.number: (f.name, f.type == f.TYPE_DOUBLE) for f in pb.Ues.DESCRIPTOR.fields}
 
 
-def decode(request: pb.AllocateRequest) -> tuple[Ues, Cell, Policy]:
-    """Takes the UEs and the ids out of the request."""
-    check_name("request_id", request.request_id)
-    check_name("cell_id", request.cell_id)
-    check_size("slices", len(request.slices), MAX_SLICES, "slices")
-    check_size("ues.id", len(request.ues.id), MAX_UES, "UEs")
-    request.DiscardUnknownFields()
-    ues = _ues(request.ues)
-    request.ClearField("ues")
-    request.request_id = request.cell_id = ""
-    rest = request.SerializeToString()
-    return ues, *(_remembered if len(rest) <= _REMEMBERED_BYTES else _cell_and_policy)(rest)
+class Problem(NamedTuple):
+    request_id: str
+    cell_id: str
+    ues: Ues
+    cell: Cell
+    policy: Policy
 
 
-def _ues(ues: pb.Ues) -> Ues:
-    given: dict[str, Any] = {"id": (), "slice_index": (), "spectral_efficiency": ()}
-    for number, payload in unframed(ues.SerializeToString()):
-        name, holds_doubles = _COLUMNS[number]
-        if holds_doubles:
-            given[name] = np.frombuffer(payload)
-        elif payload.isascii():  # each varint is one byte
-            given[name] = np.frombuffer(payload, np.uint8)
-        else:
-            given[name] = np.asarray(getattr(ues, name))
-    if not len(given["id"]) and ues.ByteSize():
-        raise ProblemError("ues.id", "is required")
-    return Ues(**given)
+def decode(message: bytes, in_stream: bool) -> Problem:
+    """Of an AllocateRequest, or with `in_stream` of a StreamAllocateRequest."""
+    try:
+        return _problem(_request_in(message, in_stream))
+    except IrregularError:
+        kind: type[Outermost] = pb.StreamAllocateRequest if in_stream else pb.AllocateRequest
+        return _problem(_request_in(rewritten(message, kind), in_stream))
 
 
-def _cell_and_policy(message: bytes) -> tuple[Cell, Policy]:
-    given = fields_set(pb.AllocateRequest.FromString(message))
-    if grid := given.pop("grid", None):
-        grid = Grid(grid.subcarrier_spacing_hz, grid.prb_count, grid.slot_count or 1)
-    slices = [Slice(**fields_set(each, name="")) for each in given.pop("slices", ())]
-    cell = Cell(
-        bandwidth_hz=given.pop("bandwidth_hz", None), grid=grid, slices=slices or Cell.slices
+def ids_in_stream(message: bytes) -> tuple[str, str]:
+    """The request's and the cell's id, as far as a refused message gives them."""
+    parts: dict[str, memoryview] = {}
+    with suppress(DecodeError):
+        parts, _ = split(_request_in(message, in_stream=True), _CHANGING)
+    request_id, cell_id = (
+        str(parts.get(name, _EMPTY), "utf-8", "replace")[:MAX_NAME_LENGTH]
+        for name in ("request_id", "cell_id")
     )
-    if "iterative" in given:
-        given["iterative"] = IterativeSettings(**fields_set(given["iterative"]))
-    return cell, Policy(**given)
+    return request_id, cell_id
+
+
+def _request_in(message: bytes, in_stream: bool) -> memoryview:
+    if not in_stream:
+        return memoryview(message)
+    parts, rest = split(memoryview(message), _REQUEST)
+    if rest:
+        raise IrregularError("the message has a field that we do not know")
+    return parts.get("request", _EMPTY)
+
+
+def _problem(request: memoryview) -> Problem:
+    parts, settings = split(request, _CHANGING)
+    request_id = _name("request_id", parts.get("request_id", _EMPTY))
+    cell_id = _name("cell_id", parts.get("cell_id", _EMPTY))
+    ues = _ues(parts.get("ues", _EMPTY))
+    if "coupling" in parts:
+        raise ProblemError("coupling", "this server has no power control")
+    if len(settings) <= _REMEMBERED_BYTES:
+        cell, policy = _remembered_cell_and_policy(settings)
+    else:
+        cell, policy = _cell_and_policy(settings)
+    return Problem(request_id, cell_id, ues, cell, policy)
+
+
+def _name(field: str, payload: memoryview) -> str:
+    try:
+        name = str(payload, "utf-8")
+    except UnicodeDecodeError:
+        raise DecodeError(f"{field} is not UTF-8") from None
+    if len(name) > MAX_NAME_LENGTH:
+        raise name_too_long(field, name)
+    return name
+
+
+def name_too_long(field: str, name: str) -> ProblemError:
+    return ProblemError(field, f"{len(name):,} characters is over the limit of {MAX_NAME_LENGTH}")
+
+
+def _ues(message: memoryview) -> Ues:
+    columns, rest = _UES.read(message)
+    if rest:
+        raise IrregularError("the UEs have a field that we do not know")
+    if columns and "id" not in columns:
+        raise ProblemError("ues.id", "is required")
+    columns.setdefault("id", ())
+    columns.setdefault("slice_index", ())
+    return Ues(**columns)
+
+
+def _cell_and_policy(settings: bytes) -> tuple[Cell, Policy]:
+    request = pb.AllocateRequest.FromString(settings)
+    grid = None
+    if request.HasField("grid"):
+        given = request.grid
+        grid = Grid(given.subcarrier_spacing_hz, given.prb_count, given.slot_count or 1)
+    cell = Cell(
+        bandwidth_hz=request.bandwidth_hz if request.HasField("bandwidth_hz") else None,
+        grid=grid,
+        slices=[Slice(**fields_set(each, name="")) for each in request.slices] or Cell.slices,
+    )
+    chosen = fields_set(request)
+    names = ("admission", "allocation", "latency_budget_s", "newcomer_headroom_percent")
+    policy = Policy(
+        **{name: chosen[name] for name in names if name in chosen},
+        iterative=IterativeSettings(**fields_set(request.iterative)),
+    )
+    return cell, policy
 
 
 # A controller sends the same band, slices and policy with every request, so they are checked once.
-_remembered = lru_cache(maxsize=256)(_cell_and_policy)
+_remembered_cell_and_policy = lru_cache(maxsize=256)(_cell_and_policy)

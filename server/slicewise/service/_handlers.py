@@ -1,37 +1,38 @@
-"""The two calls. A request's whole way is in `_decide`: decode, solve, encode.
+"""The transport: gRPC calls, their places at the gate, their deadlines and their statuses.
 
 Messages arrive and leave as bytes, so that one that does not parse is the caller's error.
 """
 
 import logging
-from collections.abc import Iterator
-from dataclasses import replace
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
 from time import perf_counter
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import grpc
 from google.protobuf.message import DecodeError
 from google.rpc import error_details_pb2, status_pb2  # type: ignore[import-untyped]
 from grpc_status import rpc_status
 
-from slicewise.service._decode import decode
-from slicewise.service._encode import encode
+from slicewise.service._decode import ids_in_stream
 from slicewise.service._gate import Gate, Refusal
 from slicewise.service._metrics import Metrics
-from slicewise.service._screen import screen
+from slicewise.service.answer import Answer, Terms, answer
 from slicewise.service.logs import log
-from slicewise.solver import Decision, Policy, ProblemError, StopSignal, solve
-from slicewise.solver._checks import MAX_NAME_LENGTH
+from slicewise.solver import ProblemError, StopSignal
 from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1.endpoint import DEADLINE_SHARE
+from slicewise.v1.limits import HEAVY_BYTES
 from slicewise.v1.wire import SERVICE, framed
 
 _UNARY, _STREAM = "Allocate", "StreamAllocate"
+_ANSWERS: dict[str, Callable[[bytes, Terms], Answer]] = {
+    _UNARY: answer,
+    _STREAM: partial(answer, in_stream=True),
+}
 _RESPONSE = pb.StreamAllocateResponse.RESPONSE_FIELD_NUMBER
 _Code = grpc.StatusCode
-
-# A larger message is heavy, and so is an exact search with more than the default budget.
-_HEAVY_BYTES = 256 * 2**10
 
 
 def scheduler_handler(gate: Gate, metrics: Metrics) -> grpc.GenericRpcHandler:
@@ -47,11 +48,12 @@ def scheduler_handler(gate: Gate, metrics: Metrics) -> grpc.GenericRpcHandler:
 
     def stream_allocate(
         messages: Iterator[bytes], context: grpc.ServicerContext
-    ) -> Iterator[bytes]:
+    ) -> Iterator[list[bytes]]:
         call = _Call(_STREAM, context, gate, metrics)
         try:
             with gate.calls:
-                # With map, an idle stream holds no name for its last message.
+                # An idle stream must hold neither its last message nor its last reply. So the
+                # message gets no name here, and the reply is in a list that gRPC empties.
                 for reply in map(call.reply, messages):
                     try:
                         yield reply
@@ -62,9 +64,9 @@ def scheduler_handler(gate: Gate, metrics: Metrics) -> grpc.GenericRpcHandler:
 
     # On the wire a unary call is a stream of one message. Taking it as one lets the gate refuse
     # it before that message is read.
-    methods: dict[str, grpc.RpcMethodHandler[bytes, bytes]] = {
+    methods: dict[str, grpc.RpcMethodHandler[bytes, Any]] = {
         _UNARY: grpc.stream_unary_rpc_method_handler(allocate),
-        _STREAM: grpc.stream_stream_rpc_method_handler(stream_allocate),
+        _STREAM: grpc.stream_stream_rpc_method_handler(stream_allocate, None, list.pop),
     }
     return grpc.method_handlers_generic_handler(SERVICE, methods)
 
@@ -76,23 +78,23 @@ class _Call:
         self, method: str, context: grpc.ServicerContext, gate: Gate, metrics: Metrics
     ) -> None:
         self._method, self._context, self._gate, self._metrics = method, context, gate, metrics
-        self._ids = ("", "")  # of the request in hand, once it has been read
-        self._uncounted: tuple[float, Decision] | None = None
+        self._uncounted: tuple[float, Answer] | None = None
         self._stop = StopSignal()
         if not context.add_callback(self._stop.set):
             self._stop.set()
 
     def answer(self, message: bytes) -> bytes:
         """The response to a message, or a Refusal."""
-        self._ids = ("", "")
+        started = perf_counter()
         try:
             with self._gate.requests:
                 self._gate.check_open()
-                if len(message) <= _HEAVY_BYTES:
-                    return self._decide(message, has_heavy_place=False)
-                with self._gate.heavy_solves:
-                    screen(message, in_stream=self._method == _STREAM)
-                    return self._decide(message, has_heavy_place=True)
+                budget_s, heavy = self._longest_budget_s(), self._gate.heavy_solves
+                if len(message) <= HEAVY_BYTES:
+                    answered = _ANSWERS[self._method](message, Terms(budget_s, self._stop, heavy))
+                else:
+                    with heavy:
+                        answered = _ANSWERS[self._method](message, Terms(budget_s, self._stop))
         except DecodeError:
             raise Refusal(_Code.INVALID_ARGUMENT, "the message is not valid protobuf") from None
         except ProblemError as error:
@@ -102,25 +104,8 @@ class _Call:
         except Exception:
             log("request failed", logging.ERROR, method=self._method)
             raise Refusal(_Code.INTERNAL, "the server failed; its log has the cause") from None
-
-    def _decide(self, message: bytes, has_heavy_place: bool) -> bytes:
-        started = perf_counter()
-        if self._method == _STREAM:
-            request = pb.StreamAllocateRequest.FromString(message).request
-        else:
-            request = pb.AllocateRequest.FromString(message)
-        self._ids = (request.request_id, request.cell_id)
-        ues, cell, policy = decode(request)
-        long = policy._searches and policy.latency_budget_s > Policy.latency_budget_s
-        policy = self._within_deadline(policy)
-        if long and not has_heavy_place:
-            with self._gate.heavy_solves:
-                decision = solve(ues, cell, policy, stop=self._stop)
-        else:
-            decision = solve(ues, cell, policy, stop=self._stop)
-        response = encode(*self._ids, decision)
-        self._uncounted = (perf_counter() - started, decision)
-        return response
+        self._uncounted = (perf_counter() - started, answered)
+        return answered.response
 
     def count(self) -> None:
         """Adds the last decision to the metrics."""
@@ -128,24 +113,23 @@ class _Call:
             self._metrics.decided(self._method, *self._uncounted)
             self._uncounted = None
 
-    def _within_deadline(self, policy: Policy) -> Policy:
+    def _longest_budget_s(self) -> float:
         remaining_s = self._context.time_remaining()
-        if remaining_s is None or DEADLINE_SHARE * remaining_s >= policy.latency_budget_s > 0:
-            return policy
+        if remaining_s is None:
+            return math.inf
         if remaining_s <= 0:
             raise Refusal(_Code.DEADLINE_EXCEEDED, "the deadline passed before the solve")
-        budget_s = min(policy.latency_budget_s, DEADLINE_SHARE * remaining_s)
-        return replace(policy, latency_budget_s=budget_s)
+        return DEADLINE_SHARE * remaining_s
 
-    def reply(self, message: bytes) -> bytes:
-        """A stream's reply to a message. Raises only a Refusal that ends the stream."""
+    def reply(self, message: bytes) -> list[bytes]:
+        """A stream's one reply to a message. Raises only a Refusal that ends the stream."""
         try:
-            return framed(_RESPONSE, self.answer(message))
+            return [framed(_RESPONSE, self.answer(message))]
         except Refusal as refusal:
             if refusal.code in (_Code.UNAVAILABLE, _Code.DEADLINE_EXCEEDED):
                 raise
             self._metrics.refused(self._method, refusal.code)
-            request_id, cell_id = (text[:MAX_NAME_LENGTH] for text in self._ids)
+            request_id, cell_id = ids_in_stream(message)
             error = pb.Error(
                 code=refusal.code.value[0],
                 message=refusal.message,
@@ -153,7 +137,7 @@ class _Call:
                 request_id=request_id,
                 cell_id=cell_id,
             )
-            return pb.StreamAllocateResponse(error=error).SerializeToString()
+            return [pb.StreamAllocateResponse(error=error).SerializeToString()]
 
     def abort(self, refusal: Refusal) -> NoReturn:
         self._metrics.refused(self._method, refusal.code)

@@ -22,8 +22,9 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from slicewise.service._gate import Gate
-from slicewise.solver import Admission, Allocation, Decision, Outcome
-from slicewise.solver._state import GRANTED_HZ, GUARANTEED_HZ, REQUESTED, TOTALS_WIDTH
+from slicewise.service.answer import Answer
+from slicewise.solver import Admission, Allocation, Outcome
+from slicewise.solver.totals import GRANTED_HZ, GUARANTEED_HZ, REQUESTED, TOTALS_WIDTH, slice_totals
 
 _SECONDS = [float(f"{digit}e{power}") for power in range(-6, 1) for digit in (1, 2.5, 5)] + [10]
 _BUDGET_SHARES = [0.001, 0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 1, 1.15, 1.5, 2, 5]
@@ -76,9 +77,10 @@ class Metrics(Collector):
         with self._lock:
             self._requests[method, code.name] += 1
 
-    def decided(self, method: str, handling_s: float, decision: Decision) -> None:
-        policy, cell, solve_s = decision._policy, decision._cell, decision.solve_time_s
-        *by_slice, unknown = decision._totals.tolist()
+    def decided(self, method: str, handling_s: float, answer: Answer) -> None:
+        _, cell, policy, decision = answer
+        solve_s = decision.solve_time_s
+        *by_slice, unknown = slice_totals(decision)[0].tolist()
         with self._lock:
             self._requests[method, "OK"] += 1
             self._handling[method].observe(handling_s)
@@ -90,7 +92,7 @@ class Metrics(Collector):
             self._cut_by_memory += decision.memory_exhausted
             if (gap := decision.optimality_gap) is not None:
                 self._gaps.observe(gap)
-            self._offered_hz += cell._band.units * cell._band.unit_hz
+            self._offered_hz += cell.total_hz
             for slice_, totals in zip(cell.slices, by_slice, strict=True):
                 has_label = (
                     slice_.name in self._slices or len(self._slices) < self._max_slice_labels

@@ -1,4 +1,4 @@
-"""Counts a large message's slices before it is parsed.
+"""Makes an irregular message regular, after counting a large one's fields.
 
 Millions of empty slices fit in one message, and protobuf would take seconds over them with the
 GIL held.
@@ -6,48 +6,46 @@ GIL held.
 
 from collections.abc import Iterator
 
-from google.protobuf.message import DecodeError
-
 from slicewise.solver import ProblemError
-from slicewise.solver._checks import MAX_SLICES
 from slicewise.v1 import scheduler_pb2 as pb
+from slicewise.v1.limits import HEAVY_BYTES, MAX_CELLS, MAX_FIELDS, MAX_SLICES
+from slicewise.v1.wire import LENGTH_DELIMITED, fields
 
-_MAX_FIELDS = 4 * MAX_SLICES  # no protobuf library writes nearly so many
-_VARINT, _LENGTH_DELIMITED = 0, 2
-_FIXED_BYTES = {1: 8, 5: 4}
+Outermost = pb.AllocateRequest | pb.StreamAllocateRequest | pb.BatchAllocateRequest
 
 
-def screen(message: bytes, in_stream: bool) -> None:
+def rewritten(message: bytes, kind: type[Outermost]) -> bytes:
+    """The same message as protobuf writes it, without the fields that we do not know."""
+    if len(message) > HEAVY_BYTES:
+        screen(memoryview(message), kind)
+    parsed = kind.FromString(message)
+    request = parsed if isinstance(parsed, pb.AllocateRequest) else parsed.request
+    _check_slices(len(request.slices))
+    parsed.DiscardUnknownFields()
+    return parsed.SerializeToString()
+
+
+def screen(message: memoryview, kind: type[Outermost]) -> None:
+    # A batch has an id for each cell, and perhaps a count that is not packed.
+    limit = MAX_FIELDS + (2 * MAX_CELLS if kind is pb.BatchAllocateRequest else 0)
     slices = 0
-    for count, number in enumerate(_field_numbers(memoryview(message), in_stream)):
-        slices += number == pb.AllocateRequest.SLICES_FIELD_NUMBER
-        if slices > MAX_SLICES:
-            raise ProblemError("slices", f"there are more than the limit of {MAX_SLICES}")
-        if count > _MAX_FIELDS:
-            raise ProblemError("request", f"has more than the limit of {_MAX_FIELDS:,} fields")
+    for count, is_slice in enumerate(_which_are_slices(message, kind)):
+        slices += is_slice
+        _check_slices(slices)
+        if count > limit:
+            raise ProblemError("request", f"has more than the limit of {limit:,} fields")
 
 
-def _field_numbers(message: memoryview, in_stream: bool) -> Iterator[int]:
-    """Those of the request, and 0 for each field of the stream's message around it."""
-    at = 0
-    while at < len(message):
-        tag, at = _varint(message, at)
-        number, kind = divmod(tag, 8)
-        length = _FIXED_BYTES.get(kind, 0)
-        if kind == _VARINT:
-            _, at = _varint(message, at)
-        elif kind == _LENGTH_DELIMITED:
-            length, at = _varint(message, at)
-            if in_stream and number == pb.StreamAllocateRequest.REQUEST_FIELD_NUMBER:
-                yield from _field_numbers(message[at : at + length], in_stream=False)
-        yield 0 if in_stream else number
-        at += length
+def _check_slices(count: int) -> None:
+    if count > MAX_SLICES:
+        raise ProblemError("slices", f"there are more than the limit of {MAX_SLICES}")
 
 
-def _varint(message: memoryview, at: int) -> tuple[int, int]:
-    value = 0
-    for place, byte in enumerate(message[at : at + 10]):
-        value |= (byte & 0x7F) << 7 * place
-        if byte < 0x80:
-            return value, at + place + 1
-    raise DecodeError
+def _which_are_slices(message: memoryview, kind: type[Outermost]) -> Iterator[bool]:
+    """For each field of the request, and of any message around it."""
+    for number, wire_type, start, end in fields(message):
+        field = kind.DESCRIPTOR.fields_by_number.get(number)
+        name = field.name if field and wire_type == LENGTH_DELIMITED else ""
+        if name == "request":
+            yield from _which_are_slices(message[start:end], pb.AllocateRequest)
+        yield name == "slices"

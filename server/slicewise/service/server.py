@@ -21,7 +21,8 @@ from slicewise.service.logs import log
 from slicewise.service.settings import OFF, Settings, StartupError
 from slicewise.solver import warm_up
 from slicewise.v1.endpoint import PING_INTERVAL_MS, split_address
-from slicewise.v1.wire import MAX_MESSAGE_BYTES, SERVICE
+from slicewise.v1.limits import MAX_MESSAGE_BYTES
+from slicewise.v1.wire import SERVICE
 
 _OPTIONS = [
     ("grpc.so_reuseport", 0),  # or a second server would silently share the port

@@ -1,0 +1,74 @@
+"""A message's packed columns, to and from NumPy arrays, by name and in bulk."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from google.protobuf.descriptor import FieldDescriptor
+from google.protobuf.message import DecodeError, Message
+from numpy.typing import NDArray
+
+from slicewise.v1.wire import header, split
+
+_DOUBLE, _BYTE = np.dtype("<f8"), np.dtype(np.uint8)
+
+
+class Columns:
+    """Reads and writes one kind of message, all of whose repeated fields hold numbers."""
+
+    def __init__(self, kind: type[Message]) -> None:
+        repeated = [f for f in kind.DESCRIPTOR.fields if not f.has_presence]
+        self._kind = kind
+        self._names = {field.number: field.name for field in repeated}
+        self.numbers = {field.name: field.number for field in repeated}
+        self.doubles = {f.name for f in repeated if f.type == FieldDescriptor.TYPE_DOUBLE}
+
+    def read(self, message: memoryview) -> tuple[dict[str, Any], bytes]:
+        """The columns that are present, which may be read-only views, and the other fields.
+
+        Raises:
+            DecodeError: or its IrregularError, as `wire.split` does.
+        """
+        payloads, rest = split(message, self._names)
+        columns = {}
+        for name, payload in payloads.items():
+            if not payload:
+                continue
+            if name in self.doubles:
+                if len(payload) % _DOUBLE.itemsize:
+                    raise DecodeError(f"{name} ends within a number")
+                columns[name] = np.frombuffer(payload, _DOUBLE)
+            elif (varints := payload.tobytes()).isascii():  # each is one byte
+                columns[name] = np.frombuffer(varints, _BYTE)
+            else:
+                alone = self._kind.FromString(header(self.numbers[name], len(varints)) + varints)
+                columns[name] = np.asarray(getattr(alone, name))
+        return columns, rest
+
+    def write(self, columns: Mapping[str, Any]) -> bytes:
+        """The message. Each column is None, or a flat array whose values fit its field."""
+        parts: list[bytes] = []
+        for name, column in columns.items():
+            if column is not None and len(column):
+                if name in self.doubles:
+                    payload = column.astype(_DOUBLE, copy=False).tobytes()
+                else:
+                    payload = _varints(column)
+                parts += (header(self.numbers[name], len(payload)), payload)
+        return b"".join(parts)
+
+
+def _varints(column: NDArray[Any]) -> bytes:
+    """Seven bits a byte, each value padded to the longest, as protobuf's parsers allow."""
+    if column.itemsize == 1 and (payload := column.tobytes()).isascii():
+        return payload
+    values = column.astype(np.uint64)
+    bits = int(np.maximum.reduce(values)).bit_length()
+    if bits <= 7:
+        return values.astype(_BYTE).tobytes()
+    digits = np.empty((len(values), -(-bits // 7)), _BYTE)
+    for place in range(digits.shape[1]):
+        digits[:, place] = values >> np.uint64(7 * place)
+    digits |= 0x80
+    digits[:, -1] &= 0x7F
+    return digits.tobytes()

@@ -1,0 +1,58 @@
+"""The service without its transport: a request's bytes in, a response's bytes out."""
+
+import math
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from typing import NamedTuple
+
+from slicewise.service._decode import decode
+from slicewise.service._encode import encode
+from slicewise.solver import Cell, Decision, Policy, StopSignal, solve
+from slicewise.v1.limits import DEFAULT_BUDGET_S
+
+
+class Terms(NamedTuple):
+    """What the transport allows a request."""
+
+    longest_budget_s: float = math.inf
+    stop: StopSignal = StopSignal()
+    long_search: AbstractContextManager[None] = nullcontext()  # is held during one, or refuses it
+
+
+class Answer(NamedTuple):
+    """The response, and what the metrics count."""
+
+    response: bytes
+    cell: Cell
+    policy: Policy
+    decision: Decision
+
+
+_NO_TERMS = Terms()
+
+
+def answer(request: bytes, terms: Terms = _NO_TERMS, *, in_stream: bool = False) -> Answer:
+    """Answers an AllocateRequest, or with `in_stream` a StreamAllocateRequest.
+
+    Raises:
+        DecodeError: protobuf's, if the bytes are no such message.
+        ProblemError: for a fault of the request as a whole.
+    """
+    problem = decode(request, in_stream)
+    policy = _within(problem.policy, terms)
+    if _is_long(problem.policy):
+        with terms.long_search:
+            decision = solve(problem.ues, problem.cell, policy, stop=terms.stop)
+    else:
+        decision = solve(problem.ues, problem.cell, policy, stop=terms.stop)
+    return Answer(encode(problem, decision), problem.cell, policy, decision)
+
+
+def _is_long(policy: Policy) -> bool:
+    return policy.latency_budget_s > DEFAULT_BUDGET_S and policy.is_exact
+
+
+def _within(policy: Policy, terms: Terms) -> Policy:
+    if policy.latency_budget_s <= terms.longest_budget_s:
+        return policy
+    return replace(policy, latency_budget_s=terms.longest_budget_s)
