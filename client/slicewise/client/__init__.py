@@ -2,6 +2,7 @@
 
 from slicewise.client._async import AsyncClient, AsyncStream
 from slicewise.client._channels import Tls
+from slicewise.client._coupling import Coupling
 from slicewise.client._decision import Decision, Grant, InvalidUe, Outcome, SliceGrant
 from slicewise.client._errors import (
     DeadlineError,
@@ -21,6 +22,7 @@ __all__ = [
     "AsyncClient",
     "AsyncStream",
     "Client",
+    "Coupling",
     "DeadlineError",
     "Decision",
     "Grant",

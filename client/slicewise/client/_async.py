@@ -1,30 +1,48 @@
 """The asyncio client. It behaves as the blocking one does."""
 
 import asyncio
-from collections.abc import Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 import grpc
-from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from slicewise.client._channels import Channels, Tls
 from slicewise.client._decision import Decision
 from slicewise.client._errors import SlicewiseError
-from slicewise.client._exchange import STREAM, UNARY, Conversation
-from slicewise.client._request import Request, encode_request
-from slicewise.v1 import scheduler_pb2 as pb
+from slicewise.client._exchange import (
+    HEALTH_CHECK,
+    Conversation,
+    Exchange,
+    Result,
+    budget_of,
+    one_call,
+)
+from slicewise.client._request import Request
+from slicewise.client._retry import FAILURES, Attempts
 from slicewise.v1.endpoint import DEFAULT_ADDRESS
+
+
+async def _retried(
+    exchange: Exchange[Result],
+    attempts: Attempts,
+    send: Callable[[Exchange[Result], Attempts], Awaitable[bytes]],
+) -> Result:
+    while True:
+        try:
+            return exchange.read(await send(exchange, attempts))
+        except FAILURES as failure:
+            await asyncio.sleep(attempts.pause_after(failure))
 
 
 class _ChannelsOfOneLoop(Channels[grpc.aio.Channel]):
     _loop: asyncio.AbstractEventLoop | None = None
 
-    def next(self) -> grpc.aio.Channel:
+    def for_try(self, attempts: Attempts) -> grpc.aio.Channel:
         self._loop = self._loop or asyncio.get_running_loop()
         if self._loop is not asyncio.get_running_loop():
             raise SlicewiseError("the client belongs to another event loop: make one in this loop")
-        return super().next()
+        return super().for_try(attempts)
 
 
 @contextmanager
@@ -39,7 +57,7 @@ def _closing_is_an_error() -> Iterator[None]:
 
 
 class AsyncClient:
-    """See Client. It belongs to the event loop that first uses it."""
+    """`Client` for asyncio. It belongs to the event loop that first uses it."""
 
     def __init__(
         self,
@@ -52,33 +70,16 @@ class AsyncClient:
         self._channels = _ChannelsOfOneLoop(address, timeout_s, tls, *openers)
 
     async def allocate(self, request: Request, *, timeout_s: float | None = None) -> Decision:
-        attempts = self._channels.attempts(timeout_s, request)
-        ues = request.columns
-        message = encode_request(request, ues)
-        while True:
-            try:
-                call: Any = self._channels.next().unary_unary(UNARY)
-                with _closing_is_an_error():
-                    response = await call(message, timeout=attempts.remaining_s)
-                return Decision(pb.AllocateResponse.FromString(response), request, ues.id)
-            except grpc.RpcError as error:
-                await asyncio.sleep(attempts.pause_after(error))
+        """One decision, by a unary call."""
+        return await self._call(one_call(request), timeout_s)
 
     def stream(self, *, carry_admissions: bool = False) -> "AsyncStream":
+        """See `Client.stream`."""
         return AsyncStream(self._channels, carry_admissions)
 
     async def is_healthy(self, *, timeout_s: float | None = None) -> bool:
-        attempts = self._channels.attempts(timeout_s)
-        while True:
-            try:
-                check: Any = health_pb2_grpc.HealthStub(self._channels.next()).Check
-                with _closing_is_an_error():
-                    reply = await check(
-                        health_pb2.HealthCheckRequest(), timeout=attempts.remaining_s
-                    )
-                return bool(reply.status == reply.SERVING)
-            except grpc.RpcError as error:
-                await asyncio.sleep(attempts.pause_after(error))
+        """Whether the next server in turn takes requests. Raises if none can be reached."""
+        return await self._call(HEALTH_CHECK, timeout_s)
 
     async def close(self) -> None:
         for channel in self._channels.take_all():
@@ -90,29 +91,38 @@ class AsyncClient:
     async def __aexit__(self, *_: object) -> None:
         await self.close()
 
+    def __repr__(self) -> str:
+        return f"<AsyncClient of {', '.join(self._channels.addresses)}>"
+
+    async def _call(self, exchange: Exchange[Result], timeout_s: float | None) -> Result:
+        attempts = self._channels.attempts(timeout_s, exchange.budget_s)
+        return await _retried(exchange, attempts, self._send)
+
+    async def _send(self, exchange: Exchange[Result], attempts: Attempts) -> bytes:
+        call: Any = self._channels.for_try(attempts).unary_unary(exchange.method)
+        with _closing_is_an_error():
+            reply: bytes = await call(exchange.message, timeout=attempts.remaining_s)
+        return reply
+
 
 class AsyncStream:
-    """See Stream."""
+    """`Stream` for asyncio."""
 
     def __init__(self, channels: Channels[grpc.aio.Channel], carry_admissions: bool) -> None:
         self._channels = channels
         self._conversation = Conversation(carry_admissions)
         self._turn = asyncio.Lock()
         self._call: Any = None
+        self._address: int | None = None  # that of the open call
         self._closed = False
 
     async def allocate(self, request: Request, *, timeout_s: float | None = None) -> Decision:
-        attempts = self._channels.attempts(timeout_s, request)
+        attempts = self._channels.attempts(timeout_s, budget_of(request))
         try:
             async with asyncio.timeout(attempts.remaining_s), self._turn:
-                message, sent = self._conversation.write(request, attempts.remaining_s)
-                while True:
-                    try:
-                        return self._conversation.read(await self._exchange(message), sent)
-                    except grpc.RpcError as error:
-                        await asyncio.sleep(attempts.pause_after(error))
-                    except EOFError:
-                        await asyncio.sleep(attempts.pause_after(None))
+                attempts.address = self._address
+                exchange = self._conversation.next(request, attempts.remaining_s)
+                return await _retried(exchange, attempts, self._send)
         except TimeoutError:
             raise attempts.timed_out() from None
 
@@ -126,17 +136,18 @@ class AsyncStream:
     async def __aexit__(self, *_: object) -> None:
         await self.close()
 
-    async def _exchange(self, message: bytes) -> bytes:
+    async def _send(self, exchange: Exchange[Decision], attempts: Attempts) -> bytes:
         if self._closed:
             raise SlicewiseError("the stream is closed")
-        if self._call is None or self._call.done():
-            start: Any = self._channels.next().stream_stream(STREAM)
-            self._call = start()
+        if self._call is None or self._call.done() or attempts.address != self._address:
+            self._hang_up()
+            start: Any = self._channels.for_try(attempts).stream_stream(exchange.method)
+            self._call, self._address = start(), attempts.address
         call = self._call
         try:
             with _closing_is_an_error():
                 with suppress(asyncio.InvalidStateError):  # the call has ended: `read` says why
-                    await call.write(message)
+                    await call.write(exchange.message)
                 reply: bytes = await call.read()
             if not isinstance(reply, bytes):
                 raise EOFError
@@ -146,6 +157,6 @@ class AsyncStream:
         return reply
 
     def _hang_up(self) -> None:
-        call, self._call = self._call, None
+        call, self._call, self._address = self._call, None, None
         if call is not None:
             call.cancel()

@@ -12,11 +12,10 @@ from typing import Any, Generic, TypeVar
 
 import grpc
 
-from slicewise.client._errors import InputError, InvalidRequestError, SlicewiseError
-from slicewise.client._request import Request
+from slicewise.client._errors import InputError, SlicewiseError
 from slicewise.client._retry import Attempts
-from slicewise.v1.endpoint import PING_INTERVAL_MS, Pems, read_pems, split_address
-from slicewise.v1.wire import MAX_MESSAGE_BYTES
+from slicewise.v1.endpoint import DEFAULT_ADDRESS, PING_INTERVAL_MS, Pems, read_pems, split_address
+from slicewise.v1.limits import MAX_MESSAGE_BYTES
 
 _PATIENCE_MS = 2000  # with a server that answers neither pings nor handshakes
 _OPTIONS: list[tuple[str, Any]] = [
@@ -32,7 +31,8 @@ _OPTIONS: list[tuple[str, Any]] = [
     ("grpc.client_idle_timeout_ms", 300_000),  # ends the connections made with old certificates
     ("grpc.use_local_subchannel_pool", 1),
     ("grpc.enable_retries", 0),  # see _retry
-    # For a name with several addresses behind it.
+    # For a name with several addresses behind it, which may change.
+    ("grpc.dns_min_time_between_resolutions_ms", 1000),
     ("grpc.service_config", json.dumps({"loadBalancingConfig": [{"round_robin": {}}]})),
 ]
 _RELOAD_INTERVAL_S = 1.0
@@ -57,6 +57,17 @@ class Tls:
         return read_pems(*(Path(path) if path else None for path in (self.cert, self.key, self.ca)))
 
 
+def _listed(addresses: str | Sequence[str]) -> list[str]:
+    listed = addresses.split(",") if isinstance(addresses, str) else addresses
+    try:
+        return [str.strip(address) for address in listed]
+    except TypeError:
+        raise InputError(
+            f"the address must be text, such as {DEFAULT_ADDRESS!r}, or a list of such, "
+            f"not {addresses!r:.80}"
+        ) from None
+
+
 class Channels(Generic[_Channel]):
     def __init__(
         self,
@@ -66,8 +77,10 @@ class Channels(Generic[_Channel]):
         insecure: Callable[..., _Channel],
         secure: Callable[..., _Channel],
     ) -> None:
-        listed = addresses.split(",") if isinstance(addresses, str) else addresses
-        self.addresses = [address.strip() for address in listed]
+        self.addresses = _listed(addresses)
+        if not isinstance(tls, Tls | None) and tls is not False:
+            raise InputError(f"tls must be a Tls, such as Tls(ca='ca.pem'), not {tls!r:.80}")
+        tls = tls or None
         try:
             for address in self.addresses or [""]:
                 split_address(address)
@@ -82,19 +95,21 @@ class Channels(Generic[_Channel]):
         self._opened: list[_Channel] = []  # the last are current; older ones may carry streams
         self._closed = False
 
-    def attempts(self, timeout_s: float | None, request: Request | None = None) -> Attempts:
-        if request is not None and not isinstance(request, Request):
-            raise InvalidRequestError(f"request: must be a Request, not {type(request).__name__}")
+    def attempts(self, timeout_s: float | None, budget_s: float | None) -> Attempts:
         chosen_s = self._timeout_s if timeout_s is None else timeout_s
-        return Attempts(chosen_s, request.latency_budget_s if request else None, self.addresses)
+        return Attempts(chosen_s, budget_s, self.addresses)
 
-    def next(self) -> _Channel:
+    def for_try(self, attempts: Attempts) -> _Channel:
+        """The channel for a request's next try. First tries take the addresses in turn."""
         with self._lock:
             if self._closed:
                 raise SlicewiseError("the client is closed")
             if self._certificates_changed() or not self._opened:
                 self._opened += [self._open(address) for address in self.addresses]
-            return self._opened[next(self._turns) % len(self.addresses) - len(self.addresses)]
+            if attempts.address is None:
+                attempts.address = next(self._turns) % len(self.addresses)
+            current = self._opened[-len(self.addresses) :]
+            return current[attempts.address]
 
     def take_all(self) -> list[_Channel]:
         """For the caller to close. No more are handed out."""

@@ -1,19 +1,58 @@
-"""What the two clients share: the methods' names, and a stream's messages."""
+"""What the two clients share: each method's message, and the reading of its reply."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+from grpc_health.v1 import health_pb2
 from numpy.typing import NDArray
 
 from slicewise.client._decision import Decision
-from slicewise.client._request import Request, encode_request
+from slicewise.client._errors import InvalidRequestError, SlicewiseError
+from slicewise.client._request import Request, encode_request, labelled_columns
 from slicewise.client._retry import error_for
 from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1.endpoint import DEADLINE_SHARE
-from slicewise.v1.limits import MAX_BUDGET_S
+from slicewise.v1.limits import DEFAULT_BUDGET_S, MAX_BUDGET_S
 from slicewise.v1.wire import SERVICE, framed
 
 UNARY, STREAM = f"/{SERVICE}/Allocate", f"/{SERVICE}/StreamAllocate"
+
+Result = TypeVar("Result")
+
+
+class Exchange(NamedTuple, Generic[Result]):
+    """A message that is ready to send, as often as it takes."""
+
+    method: str
+    message: bytes
+    read: Callable[[bytes], Result]
+    budget_s: float | None = None
+
+
+def _is_serving(reply: bytes) -> bool:
+    status = health_pb2.HealthCheckResponse.FromString(reply).status
+    return bool(status == health_pb2.HealthCheckResponse.SERVING)
+
+
+HEALTH_CHECK = Exchange("/grpc.health.v1.Health/Check", b"", _is_serving)
+
+
+def budget_of(request: Request) -> float | None:
+    if not isinstance(request, Request):
+        raise InvalidRequestError(f"request: must be a Request, not {type(request).__name__}")
+    return request.latency_budget_s
+
+
+def one_call(request: Request) -> Exchange[Decision]:
+    budget_s = budget_of(request)
+    ues, labels = labelled_columns(request)
+
+    def read(reply: bytes) -> Decision:
+        return Decision(pb.AllocateResponse.FromString(reply), request, ues.id, labels)
+
+    return Exchange(UNARY, encode_request(request, ues), read, budget_s)
 
 
 class Conversation:
@@ -23,30 +62,38 @@ class Conversation:
         self._carry = carry_admissions
         self._admitted_by_cell: dict[str, NDArray[np.int64]] = {}
 
-    def write(self, request: Request, remaining_s: float) -> tuple[bytes, Request]:
-        """The message, and the request that it holds."""
-        ues = request.columns
+    def next(self, request: Request, remaining_s: float) -> Exchange[Decision]:
+        ues, labels = labelled_columns(request)
         admitted = self._admitted_by_cell.get(request.cell_id)
         if self._carry and (admitted is not None or ues.was_admitted is None):
             ues = replace(ues, was_admitted=np.isin(ues.id, [] if admitted is None else admitted))
-        if ues is not request.ues:
-            request = replace(request, ues=ues)
-        message = encode_request(_within(request, remaining_s), ues)
-        return framed(pb.StreamAllocateRequest.REQUEST_FIELD_NUMBER, message), request
+        sent = request if ues is request.ues else replace(request, ues=ues)
 
-    def read(self, message: bytes, request: Request) -> Decision:
-        reply = pb.StreamAllocateResponse.FromString(message)
-        if reply.HasField("error"):
-            raise error_for(reply.error.code, reply.error.message)
-        decision = Decision(reply.response, request, request.columns.id)
-        if self._carry:
-            self._admitted_by_cell[decision.cell_id] = decision.id[decision.admitted]
-        return decision
+        def read(reply: bytes) -> Decision:
+            decision = Decision(_response_in(reply), sent, ues.id, labels)
+            if self._carry:
+                self._admitted_by_cell[decision.cell_id] = decision.id[decision.admitted]
+            return decision
+
+        message = encode_request(_within(sent, remaining_s), ues)
+        return Exchange(
+            STREAM, framed(pb.StreamAllocateRequest.REQUEST_FIELD_NUMBER, message), read
+        )
+
+
+def _response_in(message: bytes) -> pb.AllocateResponse:
+    reply = pb.StreamAllocateResponse.FromString(message)
+    if reply.HasField("response"):
+        return reply.response
+    if reply.HasField("error"):
+        raise error_for(reply.error.code, reply.error.message)
+    raise SlicewiseError("the server's reply is of a kind that this client does not know")
 
 
 def _within(request: Request, remaining_s: float) -> Request:
     """The server shortens a call's budget to its deadline, but a stream's message has none."""
-    budget_s, longest_s = request.latency_budget_s, DEADLINE_SHARE * remaining_s
-    if isinstance(budget_s, float | int) and longest_s < budget_s <= MAX_BUDGET_S:
+    budget_s = DEFAULT_BUDGET_S if request.latency_budget_s is None else request.latency_budget_s
+    longest_s = DEADLINE_SHARE * remaining_s
+    if isinstance(budget_s, float | int | np.number) and longest_s < budget_s <= MAX_BUDGET_S:
         return replace(request, latency_budget_s=longest_s)
     return request

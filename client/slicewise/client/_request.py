@@ -1,15 +1,17 @@
 """A request. Names and meanings are those of scheduler.proto; None is the server's default."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import KW_ONLY, dataclass
-from enum import IntEnum
+from enum import Enum, IntEnum
 from typing import Any, Self
 
+from slicewise.client._coupling import Coupling, coupling_of, encode_coupling
 from slicewise.client._errors import InvalidRequestError
-from slicewise.client._ues import Ue, Ues, columns_of, encode_ues, to_columns
+from slicewise.client._rows import Labels, Rows, to_columns
+from slicewise.client._ues import Ues, columns_of, encode_ues
 from slicewise.v1 import scheduler_pb2 as pb
-from slicewise.v1.limits import DEFAULT_SLICE_NAMES
-from slicewise.v1.wire import MAX_MESSAGE_BYTES, fields_set, framed
+from slicewise.v1.limits import DEFAULT_SLICE_NAMES, MAX_MESSAGE_BYTES
+from slicewise.v1.wire import fields_set, framed
 
 _STREAM_FRAME_BYTES = 5
 
@@ -33,7 +35,13 @@ class Allocation(IntEnum):
 
 @dataclass(frozen=True)
 class Grid:
-    """A band of whole PRB-slots."""
+    """A band of whole PRB-slots, each worth 12 * subcarrier_spacing_hz / slot_count Hz.
+
+    Attributes:
+        subcarrier_spacing_hz: for example 30,000.
+        prb_count: the carrier's physical resource blocks, for example 273.
+        slot_count: the slots that one decision covers.
+    """
 
     subcarrier_spacing_hz: int
     prb_count: int
@@ -42,7 +50,15 @@ class Grid:
 
 @dataclass(frozen=True)
 class Slice:
-    """A slice and its shares of the band."""
+    """A slice and its shares of the band, as in 3GPP TS 28.541. Each share is from 0 to 100.
+
+    Attributes:
+        name: unique in its request.
+        admission_limit_percent: the most that its UEs' guarantees may take. Default 100.
+        min_percent: its own when it can use it, and lent otherwise.
+        dedicated_percent: the part of that minimum that is never lent.
+        max_percent: the most that it ever gets. Default 100.
+    """
 
     name: str
     _: KW_ONLY
@@ -54,7 +70,15 @@ class Slice:
 
 @dataclass(frozen=True, kw_only=True)
 class IterativeSettings:
-    """Algorithm 2's constants."""
+    """Algorithm 2's constants. The defaults are the paper's.
+
+    Attributes:
+        max_iterations: the most transfers of band between slices. Default 50.
+        patience: stop after this many refused transfers in a row. Default 5.
+        min_transfer_hz: stop when a transfer would be smaller. Default 10,000.
+        balance_ratio: stop when the receiver's marginal utility is at most this many times the
+            donor's. Default 1.05.
+    """
 
     max_iterations: int | None = None
     patience: int | None = None
@@ -64,9 +88,27 @@ class IterativeSettings:
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """The UEs, as rows or columns, with a band (`bandwidth_hz` or `grid`) and a policy."""
+    """Everything that one decision for one cell depends on.
 
-    ues: Ues | Sequence[Ue]
+    Attributes:
+        ues: `Ues`, a list of `Ue`, a list of dicts, or a DataFrame. The last two have the names of
+            `Ue`, may have text as ids, and take the default for a blank (None or NaN).
+        bandwidth_hz: a freely divisible band. Give this or `grid`.
+        grid: a band of whole PRB-slots.
+        slices: highest priority first. The default is the paper's: "urllc", with an admission
+            limit of 80%, then "embb".
+        admission: who gets in. Default greedy.
+        allocation: how the band beyond the guarantees is divided. Default iterative.
+        latency_budget_s: time for the solve, 0 to 10. Default 0.01.
+        newcomer_headroom_percent: the share of the band, and of its slice's limit, that a UE
+            without `was_admitted` must leave free.
+        iterative: the constants of `Allocation.ITERATIVE`.
+        request_id: echoed in the decision.
+        cell_id: echoed too. Admissions are carried forward by it.
+        coupling: in place of the UEs' spectral efficiencies, for joint power control.
+    """
+
+    ues: Ues | Rows
     _: KW_ONLY
     bandwidth_hz: float | None = None
     grid: Grid | None = None
@@ -78,6 +120,18 @@ class Request:
     iterative: IterativeSettings | None = None
     request_id: str = ""
     cell_id: str = ""
+    coupling: Coupling | None = None
+
+    def __repr__(self) -> str:
+        given = [f"ues={self.ues!r}" if isinstance(self.ues, Ues) else f"ues={_brief(self.ues)}"]
+        for name, value in vars(self).items():
+            if name == "slices" and value:
+                given.append(f"slices={_brief(value)}")
+            elif isinstance(value, IntEnum):
+                given.append(f"{name}={type(value).__name__}.{value.name}")
+            elif name not in ("ues", "slices") and value != getattr(Request, name):
+                given.append(f"{name}={value!r}")
+        return f"Request({', '.join(given)})"
 
     @property
     def slice_names(self) -> Sequence[str]:
@@ -89,7 +143,7 @@ class Request:
     @property
     def columns(self) -> Ues:
         """The UEs as columns, whichever way they were given."""
-        return self.ues if isinstance(self.ues, Ues) else to_columns(self.ues, self.slice_names)
+        return labelled_columns(self)[0]
 
     def to_proto(self) -> pb.AllocateRequest:
         return pb.AllocateRequest.FromString(encode_request(self, self.columns))
@@ -101,18 +155,38 @@ class Request:
         given["slices"] = [Slice(**fields_set(each, name="")) for each in message.slices]
         if grid := given.get("grid"):
             given["grid"] = Grid(grid.subcarrier_spacing_hz, grid.prb_count, grid.slot_count or 1)
+        if "coupling" in given:
+            given["coupling"] = coupling_of(message.coupling)
         if "iterative" in given:
             given["iterative"] = IterativeSettings(**fields_set(message.iterative))
-        for name, kind in (("admission", Admission), ("allocation", Allocation)):
+        for name, kind in _POLICIES.items():
             if given.get(name) in list(kind):  # any other value is the server's to refuse
                 given[name] = kind(given[name])
         return cls(**given)
 
 
+_NO_LABELS = Labels()
+_POLICIES = {"admission": Admission, "allocation": Allocation}
+
+
+def _brief(items: Any) -> str:
+    if isinstance(items, list | tuple) and items and all(isinstance(x, Slice) for x in items):
+        return f"<{', '.join(slice_.name for slice_ in items):.80}>"
+    return (
+        f"<{type(items).__name__} of {len(items):,}>" if isinstance(items, Sized) else repr(items)
+    )
+
+
+def labelled_columns(request: Request) -> tuple[Ues, Labels]:
+    if isinstance(request.ues, Ues):
+        return request.ues, _NO_LABELS
+    return to_columns(request.ues, request.slice_names, request.coupling is not None)
+
+
 def encode_request(request: Request, ues: Ues) -> bytes:
     message = pb.AllocateRequest()
     for name, value in vars(request).items():
-        if value is None or name == "ues":
+        if value is None or name in ("ues", "coupling"):
             continue
         try:
             if name == "slices":
@@ -120,17 +194,30 @@ def encode_request(request: Request, ues: Ues) -> bytes:
                     message.slices.add(**vars(slice_))
             elif name in ("grid", "iterative"):
                 message.MergeFrom(pb.AllocateRequest(**{name: _with_whole_numbers(value)}))
+            elif isinstance(value, Enum) and name in _POLICIES and not _is_for(name, value):
+                raise TypeError(f"it must be an {_POLICIES[name].__name__}")
             else:
                 setattr(message, name, value)
         except (TypeError, ValueError) as error:
             raise InvalidRequestError(f"{name}: cannot be {value!r:.80} ({error})") from None
     encoded = message.SerializeToString() + framed(message.UES_FIELD_NUMBER, encode_ues(ues))
-    if len(encoded) + _STREAM_FRAME_BYTES > MAX_MESSAGE_BYTES:
+    if request.coupling is not None:
+        encoded += framed(message.COUPLING_FIELD_NUMBER, encode_coupling(request.coupling))
+    check_size(len(encoded) + _STREAM_FRAME_BYTES)
+    return encoded
+
+
+def check_size(message_bytes: int) -> None:
+    if message_bytes > MAX_MESSAGE_BYTES:
         limit = f"{MAX_MESSAGE_BYTES >> 20} MiB"
         raise InvalidRequestError(
-            f"the message of {len(encoded):,} bytes is over the {limit} limit"
+            f"the message of {message_bytes:,} bytes is over the {limit} limit"
         )
-    return encoded
+
+
+def _is_for(field: str, member: Enum) -> bool:
+    """An IntEnum passes for any other of its number. The solver's of the same name will do."""
+    return type(member).__name__ == _POLICIES[field].__name__
 
 
 def _with_whole_numbers(settings: Grid | IterativeSettings) -> Any:

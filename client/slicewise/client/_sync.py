@@ -3,29 +3,51 @@
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from queue import SimpleQueue
 from typing import Any, Self
 
 import grpc
-from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from slicewise.client._channels import Channels, Tls
 from slicewise.client._decision import Decision
 from slicewise.client._errors import SlicewiseError
-from slicewise.client._exchange import STREAM, UNARY, Conversation
-from slicewise.client._request import Request, encode_request
-from slicewise.client._retry import Attempts
+from slicewise.client._exchange import (
+    HEALTH_CHECK,
+    Conversation,
+    Exchange,
+    Result,
+    budget_of,
+    one_call,
+)
+from slicewise.client._request import Request
+from slicewise.client._retry import FAILURES, Attempts
 from slicewise.client._watchdog import Watchdog
-from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1.endpoint import DEFAULT_ADDRESS
+
+
+def _retried(
+    exchange: Exchange[Result],
+    attempts: Attempts,
+    send: Callable[[Exchange[Result], Attempts], bytes],
+) -> Result:
+    while True:
+        try:
+            return exchange.read(send(exchange, attempts))
+        except FAILURES as failure:
+            time.sleep(attempts.pause_after(failure))
 
 
 class Client:
     """Calls one scheduler, or several in turn. It can be shared between threads.
 
-    A request that finds no server is tried again, on the next address, until its timeout: by
-    default 5 s more than its latency budget.
+    A request that finds a server absent or full tries every other address. If all are absent, it
+    goes on trying until its timeout.
+
+    Args:
+        address: "HOST:PORT", or several, in a list or with commas.
+        timeout_s: for each request. The default is 5 s more than its latency budget.
+        tls: the certificates, if the server has TLS.
     """
 
     def __init__(
@@ -41,16 +63,7 @@ class Client:
 
     def allocate(self, request: Request, *, timeout_s: float | None = None) -> Decision:
         """One decision, by a unary call."""
-        attempts = self._channels.attempts(timeout_s, request)
-        ues = request.columns
-        message = encode_request(request, ues)
-        while True:
-            try:
-                call: Any = self._channels.next().unary_unary(UNARY)
-                response = call(message, timeout=attempts.remaining_s)
-                return Decision(pb.AllocateResponse.FromString(response), request, ues.id)
-            except grpc.RpcError as error:
-                time.sleep(attempts.pause_after(error))
+        return self._call(one_call(request), timeout_s)
 
     def stream(self, *, carry_admissions: bool = False) -> "Stream":
         """A stream, whose round trips are shorter than a call's.
@@ -62,14 +75,7 @@ class Client:
 
     def is_healthy(self, *, timeout_s: float | None = None) -> bool:
         """Whether the next server in turn takes requests. Raises if none can be reached."""
-        attempts = self._channels.attempts(timeout_s)
-        while True:
-            try:
-                check = health_pb2_grpc.HealthStub(self._channels.next()).Check
-                reply = check(health_pb2.HealthCheckRequest(), timeout=attempts.remaining_s)
-                return bool(reply.status == reply.SERVING)
-            except grpc.RpcError as error:
-                time.sleep(attempts.pause_after(error))
+        return self._call(HEALTH_CHECK, timeout_s)
 
     def close(self) -> None:
         for channel in self._channels.take_all():
@@ -80,6 +86,17 @@ class Client:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def __repr__(self) -> str:
+        return f"<Client of {', '.join(self._channels.addresses)}>"
+
+    def _call(self, exchange: Exchange[Result], timeout_s: float | None) -> Result:
+        return _retried(exchange, self._channels.attempts(timeout_s, exchange.budget_s), self._send)
+
+    def _send(self, exchange: Exchange[Result], attempts: Attempts) -> bytes:
+        call: Any = self._channels.for_try(attempts).unary_unary(exchange.method)
+        reply: bytes = call(exchange.message, timeout=attempts.remaining_s)
+        return reply
 
 
 class Stream:
@@ -94,22 +111,19 @@ class Stream:
         self._turn = threading.Lock()
         self._outbox: SimpleQueue[bytes | None] = SimpleQueue()
         self._call: Any = None
+        self._address: int | None = None  # that of the open call
         self._watchdog = Watchdog()
         self._closed = False
 
     def allocate(self, request: Request, *, timeout_s: float | None = None) -> Decision:
-        attempts = self._channels.attempts(timeout_s, request)
+        """One decision. `timeout_s` includes any wait for another thread's request."""
+        attempts = self._channels.attempts(timeout_s, budget_of(request))
         if not self._turn.acquire(timeout=attempts.remaining_s):
             raise attempts.timed_out()
         try:
-            message, sent = self._conversation.write(request, attempts.remaining_s)
-            while True:
-                try:
-                    return self._conversation.read(self._exchange(message, attempts), sent)
-                except grpc.RpcError as error:
-                    time.sleep(attempts.pause_after(error))
-                except StopIteration:
-                    time.sleep(attempts.pause_after(None))
+            attempts.address = self._address
+            exchange = self._conversation.next(request, attempts.remaining_s)
+            return _retried(exchange, attempts, self._send)
         finally:
             self._turn.release()
 
@@ -128,17 +142,22 @@ class Stream:
         if not sys.is_finalizing():  # by then a stopped thread may hold a lock for ever
             self.close()
 
-    def _exchange(self, message: bytes, attempts: Attempts) -> bytes:
+    def _send(self, exchange: Exchange[Decision], attempts: Attempts) -> bytes:
+        if attempts.address != self._address:
+            self._hang_up()
         if (call := self._call) is None:
             self._outbox = SimpleQueue()
-            start: Any = self._channels.next().stream_stream(STREAM)
+            start: Any = self._channels.for_try(attempts).stream_stream(exchange.method)
             call = self._call = start(iter(self._outbox.get, None))
+            self._address = attempts.address
         try:
             if self._closed:  # checked once the call exists, so that `close` cannot miss it
                 raise SlicewiseError("the stream is closed")
-            self._outbox.put(message)
+            self._outbox.put(exchange.message)
             self._watchdog.arm(attempts.deadline, call.cancel)
-            reply: bytes = next(call)
+            reply: bytes | None = next(call, None)
+            if reply is None:
+                raise EOFError
         except BaseException:
             self._hang_up()  # or the late reply would be taken for the next request's
             raise
@@ -147,7 +166,7 @@ class Stream:
         return reply
 
     def _hang_up(self) -> None:
-        call, self._call = self._call, None
+        call, self._call, self._address = self._call, None, None
         if call is not None:
             call.cancel()
             self._outbox.put(None)

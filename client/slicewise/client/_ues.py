@@ -1,7 +1,6 @@
 """UEs as rows and as columns. Names and meanings are those of `Ues` in scheduler.proto."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,17 +8,35 @@ from numpy.typing import ArrayLike, NDArray
 
 from slicewise.client._errors import InvalidRequestError
 from slicewise.v1 import scheduler_pb2 as pb
-from slicewise.v1.limits import UNKNOWN_SLICE
-from slicewise.v1.wire import framed
+from slicewise.v1.columns import Columns
+
+_UES = Columns(pb.Ues)
 
 
 @dataclass(frozen=True)
 class Ue:
-    """One UE. `slice` is the name of one of the request's slices."""
+    """One UE.
+
+    It needs max(min_rate_bps, 8 L (A + m / D)) / spectral_efficiency Hz. The second rate counts
+    only with a delay bound, and m is ln(1 / (1 - delay_reliability)), or 1 if that is 0.
+
+    Attributes:
+        id: unique in its request. Ties go to the lower.
+        slice: the name of one of the request's slices.
+        spectral_efficiency: in bit/s/Hz. Left out when the request has a `coupling`.
+        weight: above 0.
+        min_rate_bps: the guaranteed rate; 0 is best effort.
+        packet_size_bytes: the mean packet size L.
+        arrival_rate_pps: the mean packet rate A.
+        max_delay_s: the bound D on the delay of an M/M/1 queue; 0 is none.
+        delay_reliability: the share of packets that must meet it; 0 bounds the mean.
+        max_rate_bps: the most that it can use; 0 is no cap.
+        was_admitted: true for a UE of the last decision, which goes before its slice's newcomers.
+    """
 
     id: int
     slice: str
-    spectral_efficiency: float
+    spectral_efficiency: float | None = None
     weight: float = 1.0
     min_rate_bps: float = 0.0
     packet_size_bytes: float = 0.0
@@ -32,11 +49,15 @@ class Ue:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Ues:
-    """UEs as parallel arrays: the faster form."""
+    """UEs as parallel arrays, each of shape (UEs,): the faster form.
+
+    The columns are the fields of `Ue`, with its units and defaults, but `slice_index` is a position
+    in the request's slices. `spectral_efficiency` is left out when the request has a `coupling`.
+    """
 
     id: ArrayLike
     slice_index: ArrayLike
-    spectral_efficiency: ArrayLike
+    spectral_efficiency: ArrayLike = ()
     weight: ArrayLike | None = None
     min_rate_bps: ArrayLike | None = None
     packet_size_bytes: ArrayLike | None = None
@@ -46,68 +67,47 @@ class Ues:
     max_rate_bps: ArrayLike | None = None
     was_admitted: ArrayLike | None = None
 
-
-def to_columns(ues: Sequence[Ue], slice_names: Sequence[str]) -> Ues:
-    index_of = {name: index for index, name in enumerate(slice_names)}
-    names = [field.name for field in fields(Ue) if field.name != "slice"]
-    try:
-        rows = list(ues)
-        columns = {name: [getattr(ue, name) for ue in rows] for name in names}
-    except (AttributeError, TypeError):
-        raise InvalidRequestError("ues: must be Ues or a list of Ue") from None
-    return Ues(slice_index=[index_of.get(ue.slice, UNKNOWN_SLICE) for ue in rows], **columns)
+    def __repr__(self) -> str:
+        given = [name for name, each in vars(self).items() if each is not None and np.size(each)]
+        return f"<Ues: {np.size(self.id):,} UEs with {', '.join(given) or 'no columns'}>"
 
 
 def columns_of(message: pb.Ues) -> Ues:
-    given: dict[str, Any] = {"id": (), "slice_index": (), "spectral_efficiency": ()}
+    given: dict[str, Any] = {"id": (), "slice_index": ()}
     return Ues(**given | {field.name: np.asarray(column) for field, column in message.ListFields()})
 
 
+def checked_columns(ues: Ues) -> dict[str, NDArray[Any]]:
+    """The columns that are given, as arrays that fit their fields."""
+    return {
+        name: checked(f"ues.{name}", column, name in _UES.doubles, 64 if name == "id" else 32)
+        for name, column in vars(ues).items()
+        if column is not None
+    }
+
+
 def encode_ues(ues: Ues) -> bytes:
-    parts = []
-    for name, number, encode in _COLUMNS:
-        if (column := getattr(ues, name)) is None:
-            continue
-        try:
-            values = np.asarray(column)
-            if values.ndim != 1:
-                raise ValueError(f"must be one column, not of shape {values.shape}")
-            if len(values):
-                parts.append(encode(name, number, values))
-        except (TypeError, ValueError, OverflowError) as error:
-            raise InvalidRequestError(f"ues.{name}: {error}") from None
-    return b"".join(parts)
+    return _UES.write(checked_columns(ues))
 
 
-def _doubles(_: str, number: int, values: NDArray[Any]) -> bytes:
-    if values.dtype.kind not in "fiubO":
-        raise ValueError(f"must hold real numbers, not {values.dtype}")
-    return framed(number, values.astype("<f8", copy=False).tobytes())
-
-
-def _integers(name: str, number: int, values: NDArray[Any]) -> bytes:
-    if values.dtype.kind not in "iub":
-        raise ValueError(f"must hold whole numbers of at most 64 bits, not {values.dtype}")
-    unsigned = values.astype(np.uint64)
-    used_bits, bits = int(unsigned.max()).bit_length(), 64 if name == "id" else 32
-    if used_bits >= bits and max(int(values.max()), ~int(values.min())).bit_length() >= bits:
-        raise ValueError(f"has a value that does not fit a signed {bits}-bit integer")
-    return framed(number, _varints(unsigned, used_bits))
-
-
-def _varints(values: NDArray[np.uint64], bits: int) -> bytes:
-    """Seven bits a byte, each value padded to the longest, as protobuf's parsers allow."""
-    if bits <= 7:
-        return values.astype(np.uint8).tobytes()
-    digits = np.empty((len(values), -(-bits // 7)), np.uint8)
-    for place in range(digits.shape[1]):
-        digits[:, place] = values >> 7 * place
-    digits |= 0x80
-    digits[:, -1] &= 0x7F
-    return digits.tobytes()
-
-
-_COLUMNS = [
-    (field.name, field.number, _doubles if field.type == field.TYPE_DOUBLE else _integers)
-    for field in pb.Ues.DESCRIPTOR.fields
-]
+def checked(field: str, column: ArrayLike, is_real: bool, bits: int = 32) -> NDArray[Any]:
+    """One column of real numbers, or of whole numbers that fit a signed integer of `bits`."""
+    try:
+        values = np.asarray(column)
+        if values.ndim != 1:
+            raise ValueError(f"must be one column, not of shape {values.shape}")
+        kind = values.dtype.kind
+        if not len(values):
+            return values.astype(np.float64 if is_real else np.int64)
+        if is_real:
+            if kind not in "fiubO":
+                raise ValueError(f"must hold real numbers, not {values.dtype}")
+            return values.astype(np.float64, copy=False)
+        if kind not in "iub":
+            raise ValueError(f"must hold whole numbers of at most 64 bits, not {values.dtype}")
+        may_not_fit = 8 * values.itemsize + (kind == "u") > bits
+        if may_not_fit and max(int(values.max()), ~int(values.min())).bit_length() >= bits:
+            raise ValueError(f"has a value that does not fit a signed {bits}-bit integer")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InvalidRequestError(f"{field}: {error}") from None
+    return values
