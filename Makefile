@@ -6,13 +6,16 @@ export PATH := $(abspath $(BIN)):$(PATH)
 PROTO_OUT ?= proto
 COMPOSE := docker compose -f docker/compose.yaml
 
-.PHONY: help demo test lint proto contract bench soak reproduce stack up down
+.PHONY: help demo loop test lint proto contract bench soak reproduce stack up down
 
 help: ## List the targets
 	@grep -h '^[a-z]*:.*##' Makefile | sed 's/:.*## /\t/' | expand -t 12
 
 demo: $(VENV)/.run ## Compare the policies on the paper's scenario
 	@$(BIN)/slicewise demo
+
+loop: $(VENV)/.run ## Watch the controller run a stand-in gNB's slices, until Ctrl-C
+	@$(BIN)/python examples/gnb/loop.py
 
 test: $(VENV)/.test ## Run the tests
 	$(BIN)/pytest $(ARGS)

@@ -44,6 +44,30 @@ services:
       interval: 10s
       timeout: 5s
 
+  stand-in-gnb:
+    <<: *slicewise
+    command: [emulate, --gnb-config, /etc/gnb/gnb.yml, --listen, "0.0.0.0:8001", --allow-insecure]
+    volumes: ["../examples/gnb/gnb.yml:/etc/gnb/gnb.yml:ro"]
+    healthcheck:
+      test: [CMD, bash, -c, "exec 3<>/dev/tcp/127.0.0.1/8001"]
+      interval: 5s
+
+  controller:
+    <<: *slicewise
+    command: [control, "ws://stand-in-gnb:8001", --server, "envoy:50051",
+              --gnb-config, /etc/gnb/gnb.yml, --slices, /etc/gnb/slices.toml,
+              --ue-map, /etc/gnb/ue-map.csv, --metrics-listen, "0.0.0.0:9465", --allow-insecure]
+    volumes:
+      - ../examples/gnb/gnb.yml:/etc/gnb/gnb.yml:ro
+      - ../examples/gnb/slices.toml:/etc/gnb/slices.toml:ro
+      - ../examples/gnb/ue-map.csv:/etc/gnb/ue-map.csv:ro
+    depends_on:
+      envoy: {condition: service_healthy}
+      stand-in-gnb: {condition: service_healthy}
+    healthcheck:
+      test: [CMD, bash, -c, "exec 3<>/dev/tcp/127.0.0.1/9465"]
+      interval: 5s
+
   prometheus:
     image: prom/prometheus:v2.42.0
     command:

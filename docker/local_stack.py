@@ -18,6 +18,7 @@ import yaml
 
 HERE = Path(__file__).parent
 _START_S = 300  # a scheduler may have to compile
+_LOADS = ("simulator", "stand-in-gnb", "controller")
 
 
 class StackError(Exception):
@@ -47,7 +48,8 @@ class Stack:
         """The named services or all, each once the schedulers that it depends on are healthy."""
         for name in names or self._services:
             for needed in self._services[name].get("depends_on", ()):
-                self.wait_for(needed)
+                if needed != "stand-in-gnb":  # a controller waits for its gNB by itself
+                    self.wait_for(needed)
             self.processes[name] = subprocess.Popen(self._commands[name], start_new_session=True)
 
     def wait_for(self, name: str) -> None:
@@ -114,9 +116,9 @@ def main() -> None:
             stack.start()
             print(f"Schedulers behind Envoy: {stack.address('envoy', 50051)}")
             print(f"Prometheus: http://{stack.address('prometheus', 9090)}", flush=True)
-            while stack.processes["simulator"].poll() is None:
+            while not (ended := [n for n in _LOADS if stack.processes[n].poll() is not None]):
                 time.sleep(0.5)
-            raise StackError("the simulator stopped")
+            raise StackError(f"the {ended[0]} stopped")
         finally:
             stack.stop()
 

@@ -10,7 +10,8 @@ groups:
           summary: No replica takes requests.
           action: Read the replicas' logs. Controllers get no decisions until one is ready.
       - alert: SlicewiseReplicaDown
-        expr: up{job="slicewise"} == 0
+        # A replica is known by its metrics, since a job that finds pods has a name of its own.
+        expr: (up and on (job, instance) (last_over_time(slicewise_ready[1d]) or up{job="slicewise"})) == 0
         for: 1m
         labels:
           severity: warning
@@ -64,3 +65,43 @@ groups:
         annotations:
           summary: Over 1% of a slice's UEs have bad values.
           action: Read invalid_ues in a response, and mend the measurement that it names.
+      - alert: SlicewiseControllerDown
+        expr: (up and on (job, instance) last_over_time(slicewise_control_connected[1d])) == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: A controller does not answer.
+          action: Restart it. If it was killed, the gNB still has its last quotas.
+      - alert: SlicewiseGnbDisconnected
+        expr: slicewise_control_connected == 0
+        for: 30s
+        labels:
+          severity: critical
+        annotations:
+          summary: A controller has no connection to its gNB.
+          action: Check the gNB and its remote_control settings. It keeps its last quotas until it restarts.
+      - alert: SlicewiseNotInControl
+        expr: slicewise_control_connected - slicewise_control_active > 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: A controller is connected, but its quotas do not follow the gNB's reports.
+          action: Its log says whether the gNB sends no metrics or refuses commands, or the scheduler is away.
+      - alert: SlicewisePromisesMissed
+        expr: sum by (instance, slice) (rate(slicewise_control_promises_total{result="missed"}[15m])) / sum by (instance, slice) (rate(slicewise_control_promises_total[15m])) / on (instance) group_left (1 - slicewise_control_reliability_target_ratio) > 2
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: A slice misses over twice as many promises as its target allows.
+          action: Check that the UE map and the gNB's file are current. If so, lengthen --window or lower the guarantees.
+      - alert: SlicewiseUesNotGuaranteed
+        expr: sum by (instance, slice) (slicewise_control_ues{state="not_guaranteed"}) > 0
+        for: 10m
+        labels:
+          severity: info
+        annotations:
+          summary: A slice has long had UEs that its quota cannot carry.
+          action: The controller's log gives the share that each would need. Lower the guarantees, or move UEs away.

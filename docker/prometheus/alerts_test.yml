@@ -20,8 +20,12 @@ tests:
               action: Read the replicas' logs. Controllers get no decisions until one is ready.
   - interval: 1m
     input_series:
-      - series: up{job="slicewise"}
+      - series: up{job="pods", instance="a"}
         values: 1x5 0x20
+      - series: slicewise_ready{job="pods", instance="a"}
+        values: 1x5
+      - series: up{job="pods", instance="another-program"}
+        values: 0x25
     alert_rule_test:
       - eval_time: 5m
         alertname: SlicewiseReplicaDown
@@ -31,7 +35,8 @@ tests:
         exp_alerts:
           - exp_labels:
               severity: warning
-              job: slicewise
+              job: pods
+              instance: a
             exp_annotations:
               summary: A replica does not answer.
               action: Check whether it was killed for memory, and restart it.
@@ -138,3 +143,95 @@ tests:
             exp_annotations:
               summary: Over 1% of a slice's UEs have bad values.
               action: Read invalid_ues in a response, and mend the measurement that it names.
+  - interval: 1m
+    input_series:
+      - series: up{job="pods", instance="a"}
+        values: 1x5 0x20
+      - series: slicewise_control_connected{job="pods", instance="a"}
+        values: 1x5
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: SlicewiseControllerDown
+        exp_alerts: []
+      - eval_time: 24m
+        alertname: SlicewiseControllerDown
+        exp_alerts:
+          - exp_labels:
+              severity: critical
+              job: pods
+              instance: a
+            exp_annotations:
+              summary: A controller does not answer.
+              action: Restart it. If it was killed, the gNB still has its last quotas.
+  - interval: 1m
+    input_series:
+      - series: slicewise_control_connected
+        values: 1x5 0x20
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: SlicewiseGnbDisconnected
+        exp_alerts: []
+      - eval_time: 24m
+        alertname: SlicewiseGnbDisconnected
+        exp_alerts:
+          - exp_labels:
+              severity: critical
+            exp_annotations:
+              summary: A controller has no connection to its gNB.
+              action: Check the gNB and its remote_control settings. It keeps its last quotas until it restarts.
+  - interval: 1m
+    input_series:
+      - series: slicewise_control_connected
+        values: 1x25
+      - series: slicewise_control_active
+        values: 1x5 0x20
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: SlicewiseNotInControl
+        exp_alerts: []
+      - eval_time: 24m
+        alertname: SlicewiseNotInControl
+        exp_alerts:
+          - exp_labels:
+              severity: warning
+            exp_annotations:
+              summary: A controller is connected, but its quotas do not follow the gNB's reports.
+              action: Its log says whether the gNB sends no metrics or refuses commands, or the scheduler is away.
+  - interval: 1m
+    input_series:
+      - series: slicewise_control_promises_total{slice="gold", result="missed"}
+        values: 0x5 5+5x20
+      - series: slicewise_control_promises_total{slice="gold", result="kept"}
+        values: 0+60x25
+      - series: slicewise_control_reliability_target_ratio
+        values: 0.99x25
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: SlicewisePromisesMissed
+        exp_alerts: []
+      - eval_time: 24m
+        alertname: SlicewisePromisesMissed
+        exp_alerts:
+          - exp_labels:
+              severity: warning
+              slice: gold
+            exp_annotations:
+              summary: A slice misses over twice as many promises as its target allows.
+              action: Check that the UE map and the gNB's file are current. If so, lengthen --window or lower the guarantees.
+  - interval: 1m
+    input_series:
+      - series: slicewise_control_ues{slice="bulk", state="not_guaranteed"}
+        values: 0x5 2x20
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: SlicewiseUesNotGuaranteed
+        exp_alerts: []
+      - eval_time: 24m
+        alertname: SlicewiseUesNotGuaranteed
+        exp_alerts:
+          - exp_labels:
+              severity: info
+              slice: bulk
+            exp_annotations:
+              summary: A slice has long had UEs that its quota cannot carry.
+              action: The controller's log gives the share that each would need. Lower the guarantees, or move UEs away.

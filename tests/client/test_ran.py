@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 from collections import Counter
 
 import numpy as np
@@ -10,7 +8,6 @@ from slicewise.client import Grid, InputError, Request, Slice, Ue, Ues, ran
 from slicewise.client.files import InputWarning
 from slicewise.radio import Carrier
 from tests.support.guarantees import random_problem
-from tests.support.servers import ROOT
 
 HEADER = "Timestamp,IMSI,RNTI,,tx_brate downlink [Mbps],dl_cqi,,rx_brate uplink [Mbps],ul_sinr\n"
 NOW_MS = 1_700_000_000_000
@@ -115,21 +112,3 @@ def test_with_spare_prbs_quotas_fit_and_hold_every_guarantee_as_the_gnb_rounds(c
         assert sum(minimums) <= 100
         for ratio, slice_ in zip(minimums, decision.slices, strict=True):
             assert ratio * prbs // 100 * 360e3 >= slice_.guaranteed_hz - 1e-3
-
-
-def test_the_control_loop_turns_metrics_into_commands(server):
-    metrics = (ROOT / "examples/srsran-metrics.jsonl").read_text() + "garbled\n"
-    command = [sys.executable, ROOT / "examples/control_loop.py", server.address]
-    done = subprocess.run(command, input=metrics, capture_output=True, text=True, check=True)
-    commands = [json.loads(line) for line in done.stdout.splitlines()]
-    assert len(commands) == 6 and done.stderr == "keeping the last quotas: not valid JSON\n"
-    assert commands[2] == {
-        "cmd": "rrm_policy_ratio_set",
-        "policies": {
-            "resourceType": "PRB",
-            "rRMPolicyMemberList": [{"plmn": "00101", "sst": 3}],
-            "min_prb_policy_ratio": 6,  # three PRBs of 51
-            "max_prb_policy_ratio": 20,
-            "dedicated_ratio": 0,
-        },
-    }

@@ -48,6 +48,33 @@ def test_the_dashboard_uses_the_provisioned_data_source():
     assert {panel["datasource"]["uid"] for panel in panels} == {sources["datasources"][0]["uid"]}
 
 
+def test_the_dashboard_finds_replicas_under_any_job_and_shows_0_when_all_are_down(tmp_path):
+    panels = json.loads((DOCKER / "grafana/dashboards/slicewise.json").read_text())["panels"]
+    queries = {panel["title"]: panel["targets"][0]["expr"] for panel in panels if panel["targets"]}
+    ours, other = '{job="pods", instance="a"}', '{job="pods", instance="b"}'
+    series = {f"slicewise_ready{ours}": "1x5 stale"}
+    for labels in (ours, other):
+        series[f"process_cpu_seconds_total{labels}"] = "0+30x5"
+        series[f"process_resident_memory_bytes{labels}"] = "7x5"
+    expected = [
+        ("CPU by replica", "5m", ours, 0.5),
+        ("Memory by replica", "5m", f"process_resident_memory_bytes{ours}", 7),
+        ("Replicas ready", "7m", "{}", 0),
+    ]
+    checks = [
+        {
+            "expr": queries[title].replace("$__rate_interval", "2m"),
+            "eval_time": time,
+            "exp_samples": [{"labels": labels, "value": value}],
+        }
+        for title, time, labels, value in expected
+    ]
+    inputs = [{"series": name, "values": values} for name, values in series.items()]
+    test = {"interval": "1m", "input_series": inputs, "promql_expr_test": checks}
+    (tmp_path / "test.yml").write_text(yaml.safe_dump({"tests": [test]}))
+    assert "SUCCESS" in passes("promtool", "test", "rules", tmp_path / "test.yml")
+
+
 def test_the_dockerfiles_steps_build_a_warm_install_from_the_files_that_it_copies(tmp_path):
     tool("hadolint")  # like the linters, this is for a development install: it takes a minute
     stage = (DOCKER / "Dockerfile").read_text().replace("\\\n", "").split("\nFROM")[0]

@@ -9,7 +9,9 @@ from typing import Annotated
 import typer
 
 from slicewise.cli._allocate import allocate
+from slicewise.cli._control import control
 from slicewise.cli._demo import demo
+from slicewise.cli._emulate import emulate
 from slicewise.cli._health import health
 from slicewise.cli._options import as_command
 from slicewise.cli._printing import UsageError, note
@@ -26,7 +28,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo, serve, allocate, simulate, reproduce, replay, health):
+for command in (demo, serve, allocate, simulate, reproduce, replay, control, emulate, health):
     app.command()(as_command(command))
 
 

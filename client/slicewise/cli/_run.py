@@ -56,7 +56,7 @@ class RunFlags:
         assurance = Assurance(target, window_s=self.window_s) if target else None
         with ExitStack() as stack:
             client = stack.enter_context(connection.open())
-            stopping = stack.enter_context(_stop_on_signal())
+            stopping = stack.enter_context(stop_on_signal())
             stack.callback(print_summary, tally, target)
             record = stack.enter_context(_json_lines(self.record))
             keep = stack.enter_context(_json_lines(self.decisions))
@@ -99,9 +99,11 @@ def check_outputs(*inputs: Path | None, **outputs: Path | None) -> None:
 
 
 @contextmanager
-def _stop_on_signal() -> Iterator[threading.Event]:
+def stop_on_signal() -> Iterator[threading.Event]:
     stopping = threading.Event()
-    numbers = (signal.SIGINT, signal.SIGTERM)
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        numbers.append(signal.SIGHUP)
     before = [signal.signal(number, lambda *_: stopping.set()) for number in numbers]
     try:
         yield stopping

@@ -24,6 +24,7 @@ _NEW_UE_SPREADS, _NEW_UE_STEPS = 2, 3  # a new UE starts at twice the typical sp
 _LONGEST_SILENCE = 20  # steps without a measurement, after which a UE is forgotten
 _AIM = 0.8  # times the share that may be missed, which leaves room for chance
 _UNPROMISED_WEIGHT = 0.1  # admitted UEs differ from the rest, but there may be none to learn from
+_TAIL_SPREADS = 0.7  # for each factor of e by which an error is rarer, as in Laplace's law
 _WIDEST_MARGIN = math.log(20)
 
 # The rows of a cell's table, which has a column for each UE.
@@ -64,15 +65,15 @@ class _Pool:
     def __init__(self, missed_share: float) -> None:
         self._share = _AIM * missed_share
         self._spreads, self._margins = _Tail(50 / missed_share), _Tail(50 / missed_share)
-        self._cautious = math.log(0.5 / min(missed_share, 0.25))  # spreads, for an exponential tail
-        self._quantile, self._largest = self._cautious, 0.0
+        self._cautious = self._quantile = _TAIL_SPREADS * math.log(1 / self._share)
+        self._largest = 0.0
 
     def add(self, margins: Floats, spreads: Floats, weights: Floats) -> None:
         self._spreads.add(margins / spreads, weights)
         self._margins.add(margins, weights)
-        has_enough = self._share * (self._spreads.count + 1) >= 1
-        least = 0 if has_enough else self._cautious
-        self._quantile = max(self._spreads.exceeded_by(self._share), least)
+        # With too few windows to show the quantile, an exponential tail goes on from the largest.
+        unseen = max(0.0, -math.log(self._share * (self._spreads.count + 1)))
+        self._quantile = max(self._spreads.exceeded_by(self._share), 0) + _TAIL_SPREADS * unseen
         self._largest = self._margins.exceeded_by(self._share / 8)
 
     def margins(self, spreads: Floats) -> Floats:
@@ -110,7 +111,7 @@ class Margins:
     def __init__(self, reliability: float, window_s: float) -> None:
         self._window_s = window_s
         self._of_windows, self._of_steps = _Pool(1 - reliability), _Pool(1 - reliability)
-        self._typical_spread, self._spreads_seen = _FIRST_SPREAD, 10.0
+        self._typical_spread, self._spreads_seen = _FIRST_SPREAD, 40.0
         self._cells: RecentCells[_Cell] = RecentCells()
 
     def lower(

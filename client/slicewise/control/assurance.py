@@ -126,11 +126,18 @@ def mean_margin(lowered: Floats, forecasts: Floats) -> float:
     return float(1 - (lowered[usable] / forecasts[usable]).sum() / count) if count else 0.0
 
 
+def is_missing(promises: Promises, reliability: float) -> bool:
+    """Whether more promises have been missed than the target and chance would explain."""
+    made = promises.made.total()
+    allowed = made * (1 - reliability)
+    return made - promises.kept.total() > allowed + 2 * math.sqrt(allowed) + 1
+
+
 def doubts(promises: Promises, reliability: float) -> list[str]:
     made = promises.made.total()
     missed, allowed = made - promises.kept.total(), made * (1 - reliability)
     target = f"{100 * reliability:.10g}%"
-    if missed > allowed + 2 * math.sqrt(allowed) + 1:  # more than chance would explain
+    if is_missing(promises, reliability):
         return [
             f"{target} is not being reached: {missed:,} of {made:,} promises were missed. "
             "The channels fall further, or more suddenly, than their past shows"

@@ -1,5 +1,6 @@
 """What both ends need to meet: addresses, timing and certificate files."""
 
+import ipaddress
 import ssl
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +21,14 @@ def split_address(address: str) -> tuple[str, int]:
     if not (host and has_port and (bracketed or ":" not in host)):
         raise ValueError(f"{address!r} is not HOST:PORT, such as {DEFAULT_ADDRESS} or [::1]:50051")
     return host.strip("[]"), int(port)
+
+
+def is_loopback(address: str) -> bool:
+    host, _ = split_address(address)
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 class Pems(NamedTuple):

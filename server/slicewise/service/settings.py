@@ -1,11 +1,10 @@
 """The server's settings. Each field is a flag of `slicewise serve` and a SLICEWISE_ variable."""
 
-import ipaddress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
 
-from slicewise.v1.endpoint import DEFAULT_ADDRESS, split_address
+from slicewise.v1.endpoint import DEFAULT_ADDRESS, is_loopback
 
 OFF = "off"
 
@@ -54,10 +53,6 @@ class Settings:
 
 def _is_loopback(flag: str, address: str) -> bool:
     try:
-        host, _ = split_address(address)
+        return is_loopback(address)
     except ValueError as error:
         raise StartupError(f"{flag}: {error}") from None
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

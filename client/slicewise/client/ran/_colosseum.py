@@ -12,8 +12,8 @@ import numpy as np
 from slicewise.client._errors import InputError
 from slicewise.client.files.table import Row, Table, read_table
 from slicewise.client.files.text import FilePath, warn
-from slicewise.client.ran._reports import SECONDS_OR_MILLISECONDS, Snapshot, UeReport, count_skipped
 from slicewise.client.ran._trace import columns_in
+from slicewise.client.ran.reports import SECONDS_OR_MILLISECONDS, Snapshot, UeReport, count_skipped
 from slicewise.radio import Carrier
 
 _REQUIRED = (

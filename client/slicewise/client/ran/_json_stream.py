@@ -6,9 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from slicewise.client.ran._reports import count_skipped
-
-MAX_MESSAGE_CHARACTERS = 16 * 2**20
+from slicewise.client.ran.reports import MAX_MESSAGE_CHARACTERS, count_skipped
 
 _BETWEEN = re.compile(r"[\s,\[\]\x1a]*")
 _LONGEST_TOKEN = len(r"\ud83d\ude00")  # that is an error when cut, and says so at its start

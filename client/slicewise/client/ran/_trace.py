@@ -12,7 +12,7 @@ from typing import NamedTuple
 from slicewise.client._errors import InputError
 from slicewise.client.files.table import Row, Table, open_table
 from slicewise.client.files.text import Source, name_key, warn
-from slicewise.client.ran._reports import (
+from slicewise.client.ran.reports import (
     SECONDS_OR_MILLISECONDS,
     Snapshot,
     UeReport,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from slicewise.client._errors import InputError
 from slicewise.client.files.text import FilePath, Source
 from slicewise.client.ran import _colosseum, _trace, srsran
-from slicewise.client.ran._reports import Snapshot
+from slicewise.client.ran.reports import Snapshot
 from slicewise.radio.carrier import LINKS, Link
 
 

@@ -6,8 +6,8 @@ from typing import cast
 from slicewise.client._errors import InputError
 from slicewise.client._request import Slice
 from slicewise.client.files.text import FilePath, warn
-from slicewise.client.ran._quotas import SliceId
 from slicewise.client.ran._yaml import Settings
+from slicewise.client.ran.quotas import SliceId
 from slicewise.radio import Carrier, prb_count
 from slicewise.radio.carrier import MCS_TABLES, McsTable
 

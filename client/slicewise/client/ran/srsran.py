@@ -16,7 +16,7 @@ from typing import Any
 from slicewise.client._errors import InputError
 from slicewise.client.files.text import FilePath, read_chunks
 from slicewise.client.ran._json_stream import read_objects
-from slicewise.client.ran._reports import (
+from slicewise.client.ran.reports import (
     SECONDS_OR_MILLISECONDS,
     LinkReport,
     Snapshot,

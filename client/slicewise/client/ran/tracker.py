@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from slicewise.client._ues import Ue
-from slicewise.client.ran._reports import Snapshot, UeReport
+from slicewise.client.ran.reports import Snapshot, UeReport
 from slicewise.client.ran.ue_map import UeMap
 from slicewise.radio import Carrier
 from slicewise.radio.carrier import LINKS, MCS_TABLES, Link

@@ -103,12 +103,16 @@ class _Quota:
         return min(self._granted_percent, self._maximum) - self.minimum
 
     def command(self, id: SliceId) -> dict[str, Any]:
-        member = {name: value for name, value in vars(id).items() if value is not None}
-        policies = {  # all three ratios, since one that is left out resets to its default
-            "resourceType": "PRB",
-            "rRMPolicyMemberList": [member],
-            "min_prb_policy_ratio": self.minimum,
-            "max_prb_policy_ratio": self._maximum,
-            "dedicated_ratio": min(self._dedicated, self.minimum),
-        }
-        return {"cmd": "rrm_policy_ratio_set", "policies": policies}
+        return quota_command(id, self.minimum, self._maximum, min(self._dedicated, self.minimum))
+
+
+def quota_command(id: SliceId, least: int, most: int, dedicated: int = 0) -> dict[str, Any]:
+    member = {name: value for name, value in vars(id).items() if value is not None}
+    policies = {  # all three ratios, since one that is left out resets to its default
+        "resourceType": "PRB",
+        "rRMPolicyMemberList": [member],
+        "min_prb_policy_ratio": least,
+        "max_prb_policy_ratio": most,
+        "dedicated_ratio": dedicated,
+    }
+    return {"cmd": "rrm_policy_ratio_set", "policies": policies}

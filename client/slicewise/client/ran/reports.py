@@ -9,6 +9,7 @@ from slicewise.radio.carrier import Link
 
 # Since 1970, a date in seconds is below this, and one in milliseconds is above it (from 1973 on).
 SECONDS_OR_MILLISECONDS = 10**11
+MAX_MESSAGE_CHARACTERS = 16 * 2**20
 
 
 class LinkReport(NamedTuple):

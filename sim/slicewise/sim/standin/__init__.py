@@ -1,0 +1,1 @@
+"""A stand-in for an OCUDU gNB: its WebSocket and its schedulers, with no radio."""
