@@ -90,7 +90,7 @@ groups:
           summary: A controller is connected, but its quotas do not follow the gNB's reports.
           action: Its log says whether the gNB sends no metrics or refuses commands, or the scheduler is away.
       - alert: SlicewisePromisesMissed
-        expr: sum by (instance, slice) (rate(slicewise_control_promises_total{result="missed"}[15m])) / sum by (instance, slice) (rate(slicewise_control_promises_total[15m])) / on (instance) group_left (1 - slicewise_control_reliability_target_ratio) > 2
+        expr: sum by (instance, slice) (rate(slicewise_control_promises_total{result="missed"}[15m])) / sum by (instance, slice) (rate(slicewise_control_promises_total[15m])) / on (instance) group_left () (1 - slicewise_control_reliability_target_ratio) > 2
         for: 5m
         labels:
           severity: warning

@@ -1,4 +1,4 @@
-"""Runs `slicewise control` against a stand-in gNB of its own, until Ctrl-C. Flags go to `control`."""
+"""Runs `slicewise control`, with any flags given, against a stand-in gNB until Ctrl-C."""
 
 import signal
 import subprocess

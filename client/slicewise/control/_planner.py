@@ -37,8 +37,8 @@ class _Decided(NamedTuple):
 
     @property
     def has_guarantee(self) -> Bools:
-        is_valid: Bools = self.outcome != Outcome.INVALID
-        return is_valid & self.needs.guaranteed_bps.astype(bool)
+        found: Bools = (self.outcome != Outcome.INVALID) & (self.needs.guaranteed_bps > 0)
+        return found
 
     @property
     def may_be_carried(self) -> Bools:
