@@ -23,7 +23,7 @@ SAVED_AS = {
     "quoted commas": CLEAN.replace("2.5", '"2,5"').replace("0.75", '"0,75"'),
     "units": CLEAN.replace("1000000", "1 Mbit/s").replace("0.75,", "0.75,n/a"),
     "spelling": "ID , Slice, Spectral Efficiency, Min Rate (bps)\nZoë, URLLC ,2.5,1e6\n"
-    "b,eMBB,.75\n",
+    "b,eMBB,.75,\n",
     "titled": "sep=,\nUEs of cell 4, by id\n\n" + CLEAN.replace("\nb", "\n,,,\n\n# next\nb"),
     "numpy": "# " + CLEAN,
     "commented": "# " + CLEAN.partition("\n")[0] + "\n" + CLEAN,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from slicewise.cli._carrier_flags import CarrierFlags
 from slicewise.cli._connection import Connection
+from slicewise.cli._encoding import EncodingFlag
 from slicewise.cli._printing import UsageError, note
 from slicewise.cli._request_flags import PAPER_BANDWIDTH_HZ, CellFlags, PolicyFlags, changed
 
@@ -21,6 +22,7 @@ def allocate(
     radio: CarrierFlags,
     policy: PolicyFlags,
     connection: Connection,
+    text: EncodingFlag,
     format: Annotated[
         Literal["table", "json", "csv", "ocudu"], "ocudu prints a quota command for each slice."
     ] = "table",
@@ -37,6 +39,7 @@ def allocate(
     from slicewise.cli._run import check_outputs
     from slicewise.client.ran import ocudu_commands, read_slice_ids
 
+    text.apply()
     check_outputs(file, cell.slices, *(radio.gnb_config or ()), plot=plot)
     request, ue_table = _read(file, cell, radio, policy, cqi_table)
     carrier = request.grid

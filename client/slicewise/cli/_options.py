@@ -77,7 +77,8 @@ def _quantity(text: str, field: str, bounds: tuple[float, float] = (0, 1e15)) ->
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
     if field.endswith("_hz") and 0 < value < 1000 and text[-1].isdigit():
-        raise typer.BadParameter(f"{text} needs a unit, such as {text}MHz or {text}kHz")
+        likely = "kHz" if field == "scs_hz" else "MHz"
+        raise typer.BadParameter(f"{text} needs a unit, as in {text}{likely}")
     if not bounds[0] <= value <= bounds[1]:
         unit = " s" if field.endswith("_s") else ""
         raise typer.BadParameter(f"{text} is not from {bounds[0]:g} to {bounds[1]:g}{unit}")

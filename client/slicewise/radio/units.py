@@ -57,6 +57,15 @@ def parse_quantity(text: str, field: str = "", decimal_mark: str = "") -> float:
     raise ValueError(f"{text[:40]!r} is not a number such as {example}")
 
 
+def doubt_about(value: float, field: str) -> str | None:
+    """Words for a number without a unit that was probably meant in another one than its field's."""
+    if field.endswith("rate_bps") and 0 < value < 1000:
+        return f"{value:g} is read as {value:g} bit/s; for Mbit/s, write {value:g}Mbps"
+    if field.endswith("delay_s") and 1 <= value < 1e6:
+        return f"{value:g} is read as {value:g} seconds; for milliseconds, write {value:g}ms"
+    return None
+
+
 def decimal_mark_of(texts: Iterable[str]) -> str:
     """The mark that a file's numbers show: "." or ",", "?" if both, or "" if neither."""
     marks = set()

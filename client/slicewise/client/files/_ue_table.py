@@ -13,7 +13,7 @@ from slicewise.client._request import Slice
 from slicewise.client._ues import Ue, Ues
 from slicewise.client.files import qos
 from slicewise.client.files.table import Row, Table, read_table
-from slicewise.client.files.text import FilePath, warn
+from slicewise.client.files.text import FilePath, Source, warn
 from slicewise.radio import Carrier, cqi_efficiency, shannon_efficiency, short_packet_efficiency
 from slicewise.radio.carrier import Link
 from slicewise.v1.limits import DEFAULT_SLICE_NAMES, MAX_UES, UNKNOWN_SLICE
@@ -25,7 +25,7 @@ _TRUTHS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True)
 _TRUTHS |= dict.fromkeys(("false", "no", "n", "0", "0.0", ""), False)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class UeTable:
     """The UEs of a file, in its order."""
 
@@ -33,6 +33,9 @@ class UeTable:
     labels: list[str]  # the ids as the file has them
     lines: list[int]
     faults: dict[int, str]  # by index, why the file makes a UE invalid
+
+    def __repr__(self) -> str:
+        return f"<UeTable: {len(self.labels):,} UEs, {len(self.faults):,} with a fault>"
 
 
 def read_ues(
@@ -42,6 +45,7 @@ def read_ues(
     cqi_table: int = 1,
     carrier: Carrier | None = None,
     link: Link | None = None,
+    encoding: str | None = None,
 ) -> UeTable:
     """Reads the columns of `Ue`, with `sinr_db` or `cqi` allowed for `spectral_efficiency`.
 
@@ -54,7 +58,9 @@ def read_ues(
         carrier: With one, SINR and CQI give what it delivers. Without, they give Shannon's and
             the CQI table's efficiency, before any overhead.
         link: The carrier's link. By default an SINR is the uplink's and a CQI the downlink's.
+        encoding: Of a file that is not Unicode, such as "cp1251". By default Windows-1252.
     """
+    path = Source(path, encoding) if encoding else path
     table = read_table(path, _HEADERS, text_columns=("id", "slice"), max_rows=MAX_UES)
     qos.check_headers(table, _HEADERS.values(), required=("id", "slice"))
     if not set(_CHANNELS) & set(table.columns):

@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import TextIO
 
 from slicewise.client._errors import InputError
@@ -19,6 +20,17 @@ def writing(path: Path) -> Iterator[Path]:
         raise
     except OSError as error:
         raise InputError(f"cannot write {error.filename or path}: {error.strerror}") from None
+
+
+def check_writable(path: Path) -> None:
+    """Fails now, so that a long run does not fail at its end. It leaves the file as it is."""
+    with writing(path), path.open("ab") if path.exists() else TemporaryFile(dir=path.parent):
+        pass
+
+
+def save_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    with writing(path), path.open("w", encoding="utf-8", newline="") as file:
+        write_csv(file, rows)
 
 
 def write_csv(file: TextIO, rows: Iterable[Iterable[object]]) -> None:

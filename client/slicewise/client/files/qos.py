@@ -1,12 +1,14 @@
 """The slice and QoS columns that UE tables and UE maps share."""
 
 import difflib
+import re
 from collections.abc import Iterable, Sequence
 
 from slicewise.client._errors import InputError
 from slicewise.client.files.table import Row, Table
 from slicewise.client.files.text import name_key, warn
 from slicewise.radio import five_qi
+from slicewise.radio.units import doubt_about
 
 # Each column, and the words that give away an attempt at it under another name.
 _HINTS = {
@@ -24,6 +26,9 @@ _SYMBOLS = {"rmin": "min_rate_bps", "dmax": "max_delay_s"}  # the paper's
 QOS_HEADERS = {name: name for name in ("id", "slice", *_HINTS)} | {"5qi": "five_qi"}
 
 _LOOKALIKE = 0.8
+# A bare number below 1,000. With three decimals it might be thousands, unless they follow a 0.
+_SMALL = re.compile(r"0?[.,][0-9]+|[0-9]{1,3}([.,]([0-9]{1,2}|[0-9]{4,}))?")
+_LISTED = 20  # ignored columns that a note names
 
 
 def check_headers(table: Table, known: Iterable[str], required: Sequence[str]) -> None:
@@ -40,7 +45,21 @@ def check_headers(table: Table, known: Iterable[str], required: Sequence[str]) -
         if name not in table.columns:
             raise InputError(f"{table.path}: there is no column {name}")
     if ignored := [header for header in table.other_headers if not header.startswith("#")]:
-        warn(f"{table.path}: ignored the columns {', '.join(map(repr, ignored))}")
+        more = f" and {len(ignored) - _LISTED:,} more" if len(ignored) > _LISTED else ""
+        warn(f"{table.path}: ignored the columns {', '.join(map(repr, ignored[:_LISTED]))}{more}")
+    _note_doubtful_units(table)
+
+
+def _note_doubtful_units(table: Table) -> None:
+    """Once for each column. A number that has its unit is taken at its word."""
+    for column in ("min_rate_bps", "max_rate_bps", "max_delay_s"):
+        for row in table.rows:
+            text = row.cells.get(column, "")
+            if _SMALL.fullmatch(text) and (
+                doubt := doubt_about(float(text.replace(",", ".")), column)
+            ):
+                warn(f"{table.where(row, column)}: {doubt}")
+                break
 
 
 def _meant_by(header: str, known: Iterable[str]) -> str | None:
@@ -95,6 +114,7 @@ def read_qos(table: Table, row: Row) -> dict[str, float]:
         qos.setdefault("packet_size_bytes", standard.max_burst_bytes)
     if qos.get("packet_size_bytes"):
         qos.setdefault("max_delay_s", standard.delay_budget_s - core_delay_s)
+        qos.setdefault("delay_reliability", 1 - standard.packet_error_rate)  # late is as lost
     elif standard.resource_type == "gbr" and "min_rate_bps" not in qos:
         needs = "a guaranteed-rate 5QI needs min_rate_bps or packet_size_bytes"
         raise RowFault(f"{table.where(row, 'five_qi')}: {needs}")

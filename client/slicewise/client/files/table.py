@@ -9,14 +9,18 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from slicewise.client._errors import InputError
-from slicewise.client.files.text import FilePath, name_key, read_lines
+from slicewise.client.files.text import FilePath, name_key, read_lines, warn
 from slicewise.radio.units import decimal_mark_of, parse_quantity
 
 DELIMITERS = ",;\t|"
+MAX_COLUMNS = 16_384  # as in Excel
 _HEAD_LINES = 50  # that are searched for the header
 _SAMPLE_ROWS = 500
 _BLANKS = {"", "-", "n/a", "na", "none", "null"}
 _FAILED_FORMULAS = {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?"}
+_SUMMARY = re.compile(
+    "(grand|sub)?totals?|sum|mean|average|avg|summe|gesamt|totale|totaal|somme|итого|всего|合計|合计"
+)
 
 
 class Row(NamedTuple):
@@ -58,7 +62,8 @@ def read_table(
 ) -> Table:
     """Reads the columns that `headers` maps to, from their headers' spellings.
 
-    A row that does not match the header is an error, unless `ragged` is there to take its line.
+    A row with more or fewer cells than the header is an error, and a row of totals is left out.
+    If `ragged` is given, it takes the line numbers of the rows that do not match, in their place.
     """
     table, found = open_table(path, headers, text_columns=text_columns, ragged=ragged)
     rows = list(itertools.islice(found, max_rows + 1))
@@ -77,7 +82,7 @@ def open_table(
 ) -> tuple[Table, Iterator[Row]]:
     """As `read_table`, but the rows come as a stream. Only the first show the decimal mark."""
     known = {name_key(header): column for header, column in headers.items()}
-    lines = read_lines(path)
+    lines = _narrow_lines(path)
     head = list(itertools.islice(lines, _HEAD_LINES))
     skipped, delimiter = _find_header(path, head, known)
     head[skipped] = re.sub(r"^#( +|(?=[,;|\t]))", "", head[skipped])  # NumPy's is like a comment
@@ -85,18 +90,28 @@ def open_table(
     line, header = next(records)
     places = _places(f"{path}, row {line}", header, known)
 
+    named = max(at + 1 for at, text in enumerate(header) if text)
+    names_at = [at for name, at in places.items() if name in text_columns]
+
     def rows() -> Iterator[Row]:
         for line, cells in records:
             if cells == header:  # files joined end to end
                 continue
-            if any(cells[len(header) :]) or (ragged is not None and len(cells) < len(header)):
-                if ragged is None:
-                    raise InputError(
-                        f"{path}, row {line}: {len(cells)} cells under {len(header)} headers; "
-                        f"a value with {delimiter!r} in it needs quotes"
-                    )
-                ragged.append(line)
+            too_long, where = any(cells[len(header) :]), f"{path}, row {line}"
+            if ragged is not None:
+                if too_long or len(cells) < len(header):
+                    ragged.append(line)
+                    continue
+            elif label := _summary_label(cells, names_at):
+                warn(f"{where}: skipped {label!r}, which sums up other rows")
                 continue
+            elif too_long or len(cells) < named:
+                # Which cell is extra or missing cannot be told, so any may be in a wrong column.
+                fix = f"a value with {delimiter!r} in it needs quotes"
+                if not too_long:
+                    fix = f"an empty cell still needs its {delimiter!r}"
+                headers = len(header) if too_long else named
+                raise InputError(f"{where}: {len(cells)} cells under {headers} headers; {fix}")
             filled = {n: cells[at] for n, at in places.items() if at < len(cells) and cells[at]}
             if filled:
                 yield Row(line, filled)
@@ -107,6 +122,27 @@ def open_table(
     columns = {name: header[at] for name, at in places.items()}
     mark = decimal_mark_in(_numbers(first, text_columns), delimiter)
     return Table(path, columns, others, first, mark), itertools.chain(first, found)
+
+
+def is_summary(label: str) -> bool:
+    """Whether it is what a spreadsheet puts before a row of totals: "Total:", "embb Total"."""
+    words = label[:200].split() or [""]
+    return any(_SUMMARY.fullmatch(name_key(word)) for word in (words[0], words[-1]))
+
+
+def _summary_label(cells: list[str], names_at: list[int]) -> str | None:
+    """A UE may be called Total, but then the row names its slice as well."""
+    names = [cells[at] for at in names_at if at < len(cells) and cells[at]]
+    label = names[0] if names else next(filter(None, cells))
+    return label if len(names) < 2 and is_summary(label) else None
+
+
+def _narrow_lines(path: FilePath) -> Iterator[str]:
+    """Refuses a line of too many cells before anything splits it."""
+    for number, line in enumerate(read_lines(path), 1):
+        if len(line) > MAX_COLUMNS and max(map(line.count, DELIMITERS)) >= MAX_COLUMNS:
+            raise InputError(f"{path}, row {number}: over the limit of {MAX_COLUMNS:,} columns")
+        yield line
 
 
 def _numbers(rows: list[Row], text_columns: Collection[str]) -> Iterator[str]:
@@ -147,7 +183,8 @@ def _find_header(path: FilePath, head: list[str], known: dict[str, str]) -> tupl
     """The line and the delimiter that give the most known columns."""
 
     def matches(choice: tuple[int, str]) -> int:
-        return len({name_key(cell) for cell in head[choice[0]].split(choice[1])} & known.keys())
+        line, delimiter = choice
+        return len({name_key(cell[:200]) for cell in head[line].split(delimiter)} & known.keys())
 
     comments_last = sorted(range(len(head)), key=lambda at: head[at].startswith("#"))
     best = max(itertools.product(comments_last, DELIMITERS), key=matches, default=None)

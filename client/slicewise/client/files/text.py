@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, TextIO, TypeAlias
+from typing import Any, ClassVar, TextIO, TypeAlias
 
 from slicewise.client._errors import InputError
 
@@ -68,10 +68,16 @@ def read_chunks(path: FilePath) -> Iterator[str]:
 
 
 class Source(os.PathLike[str]):
-    """A file, a pipe or standard input ("-"), whose start can be looked at before it is read."""
+    """A file, a pipe or standard input ("-"), whose start can be looked at before it is read.
 
-    def __init__(self, path: FilePath) -> None:
+    `encoding` is for text that has no byte-order mark and is not UTF-8.
+    """
+
+    default_encoding: ClassVar[str | None] = None  # a command's --encoding
+
+    def __init__(self, path: FilePath, encoding: str | None = None) -> None:
         self._path = path
+        self._code_page = text_encoding(encoding) if encoding else self.default_encoding
         self._head = b""
         self._pipe: Any = sys.stdin.buffer if os.fspath(path) == "-" else None
 
@@ -94,7 +100,14 @@ class Source(os.PathLike[str]):
                 head += data
                 if not self.is_file:
                     self._head = head
-                yield head.decode(_encoding(self, head[:256]), "replace")
+                yield head.decode(self._encoding_of(head[:256]), "replace")
+
+    def _encoding_of(self, head: bytes) -> str:
+        found = _encoding(self, head)
+        if found != "utf-8-sig" or not self._code_page or head.startswith(codecs.BOM_UTF8):
+            return found
+        # One flag covers all of a command's files, of which some may be UTF-8 all the same.
+        return found if self.is_file and _is_utf8(Path(self._path)) else self._code_page
 
     def _bytes(self) -> AbstractContextManager[io.BufferedReader]:
         if self.is_file:
@@ -135,7 +148,7 @@ def expected(name: str, known: Iterable[str]) -> str:
 def _opened(path: FilePath) -> Iterator[TextIO]:
     source = path if isinstance(path, Source) else Source(path)
     with _reading(source), source._bytes() as raw:
-        encoding = _encoding(source, raw.peek(256)[:256])
+        encoding = source._encoding_of(raw.peek(256)[:256])
         errors = _CODE_PAGE if encoding == "utf-8-sig" else "strict"
         with io.TextIOWrapper(raw, encoding, errors) as file:
             yield file
@@ -166,9 +179,31 @@ def _encoding(path: FilePath, head: bytes) -> str:
     return "utf-8-sig"
 
 
+def text_encoding(name: str) -> str:
+    """Python's name for it."""
+    try:
+        b"a".decode(name, "ignore")
+    except (LookupError, ValueError):
+        raise InputError(f"{name!r} is not an encoding, such as cp1251, gbk or shift_jis") from None
+    return codecs.lookup(name).name
+
+
+def _is_utf8(path: Path) -> bool:
+    try:
+        with path.open(encoding="utf-8") as file:
+            while file.read(_CHUNK_BYTES):
+                pass
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
 def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
-    warn("text that is not UTF-8 was read as Windows-1252; if names look wrong, save it as UTF-8")
+    warn(
+        "text that is not UTF-8 was read as Windows-1252; if names look wrong, "
+        "give its encoding, as in --encoding cp1251"
+    )
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 

@@ -9,8 +9,8 @@ from pydantic import model_validator as validates
 from pydantic_core import PydanticCustomError
 
 from slicewise.client._errors import InputError
-from slicewise.client.files.text import FilePath, expected, name_key, read_text
-from slicewise.radio.units import parse_quantity
+from slicewise.client.files.text import FilePath, expected, name_key, read_text, warn
+from slicewise.radio.units import doubt_about, parse_quantity
 
 
 class Section(BaseModel):
@@ -74,6 +74,8 @@ def _typed(name: str, value: Any, kind: str) -> Any:
         return [_typed(name, each, kind) for each in value]
     if isinstance(value, bool) and "bool" not in kind:
         raise ValueError(f"cannot be {str(value).lower()}")
+    if isinstance(value, int | float) and (doubt := doubt_about(value, name)):
+        warn(f"{name}: {doubt}, in quotes")
     if isinstance(value, str) and "float" in kind:
         return parse_quantity(value, name)
     if isinstance(value, str) and "Literal" in kind:
