@@ -163,5 +163,6 @@ def test_reproduce_writes_five_figures_and_checks_the_claims(command, tmp_path):
     names = {"sum-rate", "embb-success", "urllc-success", "runtime", "mixes"}
     assert {path.stem for path in tmp_path.glob("*.png")} == names
     assert {path.stem for path in tmp_path.glob("*.csv")} == names | {"claims", "policies"}
-    assert re.search(r"Success against the optimum's +same +same +yes", output)
-    assert re.search(r"Sum-rate gap to the optimum, any K .* NO", output) and "CVXPY" in output
+    assert re.search(r"Sum-rate gap to the optimum, any K .* no", output) and "CVXPY" in output
+    counts = re.search(r"Claims: (\d+) reproduce, (\d+) do not, (\d+) unclear", output).groups()
+    assert sum(map(int, counts)) == 15

@@ -5,8 +5,8 @@ import pytest
 from scipy.io import savemat
 
 from slicewise.client import InputError
+from slicewise.client.files import InputWarning
 from slicewise.sim import independent_frames, load_scenario, moving_frames
-from slicewise.sim._gains_file import read_gains
 from tests.support.servers import ROOT
 
 
@@ -53,7 +53,30 @@ def test_a_bad_key_or_value_is_named_with_what_was_expected(write, text, message
         load_scenario(write(text, "s.toml"))
 
 
+def test_the_other_classes_make_up_for_a_changed_share():
+    scenario = load_scenario(changes={"traffic.urllc.share": "50%"})
+    assert [each.share for each in scenario.traffic] == pytest.approx([0.5, 0.15, 0.35])
+    with pytest.raises(InputError, match=r"must sum to 1, not 1\.79"):
+        load_scenario(changes={"traffic.0.share": 0.7, "traffic.1.share": 0.6})
+
+
+def test_a_change_reaches_the_default_slices():
+    urllc, embb = load_scenario(changes={"slices.embb.min_percent": 30}).slices
+    assert (urllc.admission_limit_percent, embb.min_percent) == (80, 30)
+
+
 GAINS = np.array([[1e-9, 1e-12, 1e-11], [1e-13, 1e-8, 1e-10]])
+
+
+def gains_of(given, networks=1, **settings):
+    settings["gains" if isinstance(given, np.ndarray) else "gains_file"] = given
+    scenario = load_scenario(changes={f"network.{key}": value for key, value in settings.items()})
+    frames = independent_frames(scenario)
+    return np.array([next(frames).gains for _ in range(networks)])
+
+
+def read_gains(path):
+    return gains_of(path)[0]
 
 
 @pytest.mark.parametrize(
@@ -63,13 +86,63 @@ GAINS = np.array([[1e-9, 1e-12, 1e-11], [1e-13, 1e-8, 1e-10]])
         "   1.0e-09   1.0e-12   1.0e-11\n   1.0e-13   1.0e-08   1.0e-10\n",
         "Gains in dB\n\nUE;AP 1;AP 2;AP 3\na;-90,0;-120;-110\nb;-130;-80;-100\n;;;\n",
         ",0,1,2\n0,-90,-120,-110\n1,-130,-80,-100\n",
+        "0,1,2\n-90,-120,-110\n-130,-80,-100\n",
+        "UE,1,2,3\n1,-90,-120,-110\n2,-130,-80,-100\n",
+        "a,-90,-120,-110\nb,-130,-80,-100\nTotal:,-220,-200,-210\n",
         "-90\t-120\t-110\t\r\n-130\t-80\t-100\t\r\n",
     ],
-    ids=["plain", "matlab", "spreadsheet", "pandas", "tabs"],
+    ids=["plain", "matlab", "spreadsheet", "pandas", "no index", "numbered", "total", "tabs"],
 )
 @pytest.mark.filterwarnings("ignore::slicewise.client.files.InputWarning")
 def test_a_csv_of_gains_reads_alike_in_every_form(write, text):
     np.testing.assert_allclose(read_gains(write(text)), GAINS)
+
+
+@pytest.mark.parametrize("aps", [1, 2])
+def test_pandas_header_is_no_ue_however_few_the_aps(write, aps):
+    rows = [range(aps), *GAINS[:, :aps]]
+    with pytest.warns(InputWarning, match="row 1 counts up"):
+        gains = read_gains(write("\n".join(",".join(map(str, row)) for row in rows)))
+    assert np.array_equal(gains, GAINS[:, :aps])
+
+
+@pytest.mark.parametrize(
+    ("axes", "order"),
+    [
+        ("ues-by-aps", (1, 2, 0)),
+        ("aps-by-ues", (2, 1, 0)),
+        ("networks-by-ues-by-aps", (0, 1, 2)),
+        ("networks-by-aps-by-ues", (0, 2, 1)),
+    ],
+)
+def test_gains_come_in_any_order_and_a_third_axis_is_a_network_each(tmp_path, axes, order):
+    stack = np.array([GAINS * factor for factor in (1, 2, 3, 4)])
+    savemat(tmp_path / "g.mat", {"beta": stack.transpose(order)})
+    for given in (tmp_path / "g.mat", stack.transpose(order)):
+        assert np.array_equal(gains_of(given, 5, gains_axes=axes), [*stack, GAINS])
+    one = GAINS.T if "aps-by-ues" in axes else GAINS
+    assert np.array_equal(gains_of(one, gains_axes=axes), [GAINS])
+
+
+def test_gains_over_the_noise_have_a_unit_and_are_noticed_without_it():
+    over_noise_db = 10 * np.log10(GAINS) + 85.9443  # the noise at 80 MHz, in dBm
+    np.testing.assert_allclose(gains_of(over_noise_db, gains_unit="db-over-noise")[0], GAINS, 1e-4)
+    with pytest.raises(InputError, match=r"both signs .* set gains_unit to db-over-noise"):
+        gains_of(over_noise_db)
+    with pytest.warns(InputWarning, match=r"strongest gain is -1\d dB, .* db-over-noise"):
+        gains_of(over_noise_db - 15)
+    with pytest.warns(InputWarning, match="which no AP could hear"):
+        gains_of(GAINS**2)
+
+
+@pytest.mark.parametrize(
+    ("piece", "count", "what"),
+    [("1,", 30 * 2**20, "columns"), ("1 ", 150_000, "columns"), ("1\n", 30 * 2**20, "rows")],
+    ids=["long", "wide", "tall"],
+)
+def test_too_many_gains_are_refused_before_they_are_parsed(write, piece, count, what):
+    with pytest.raises(InputError, match=f"over the limit of 100,000 {what}"):
+        read_gains(write(piece * count))
 
 
 def test_binary_gains_drive_the_simulator(tmp_path, write):
@@ -86,7 +159,7 @@ def test_binary_gains_drive_the_simulator(tmp_path, write):
         read_gains(tmp_path / "g.mat")
     with pytest.raises(InputError, match="cannot move"):
         moving_frames(scenarios[0])
-    with pytest.raises(InputError, match=r"2 rows \(UEs\) and 3 columns \(APs\), but ues is 3"):
+    with pytest.raises(InputError, match="2 UEs and 3 APs, read as ues-by-aps, but ues is 3"):
         independent_frames(
             load_scenario(changes={"network.gains_file": tmp_path / "g.npy", "ues": 3})
         )
@@ -99,7 +172,6 @@ def test_binary_gains_drive_the_simulator(tmp_path, write):
         ("g.csv", "0.1,nan\n0.1,0.2\n", "UE 1, AP 2 has nan"),
         ("g.csv", "0.1,0.2\n0.1\n0.3,0.4\n", "row 2: expected 2 cells"),
         ("g.csv", "0.1,0.2\n0.1,x\n", "row 2, column 2"),
-        ("g.csv", "a,0.1,0.2\nTotal:,0.1,0.2\n", "row 2: 'Total:' is not a UE"),
         ("g.csv", "words\n", "holds no numbers"),
         ("g.csv", "0.000000,0.000000\n0.000000,0.000000\n", "every gain is 0"),
         ("g.npz", "PK", "save the gains alone"),

@@ -19,6 +19,7 @@ from slicewise.cli._replay import replay
 from slicewise.cli._reproduce import reproduce
 from slicewise.cli._serve import serve
 from slicewise.cli._simulate import simulate
+from slicewise.cli._sweep import sweep
 from slicewise.service.settings import StartupError
 
 app = typer.Typer(
@@ -28,7 +29,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo, serve, allocate, simulate, reproduce, replay, control, emulate, health):
+_COMMANDS = (demo, serve, allocate, simulate, sweep, reproduce, replay, control, emulate, health)
+for command in _COMMANDS:
     app.command()(as_command(command))
 
 

@@ -1,11 +1,10 @@
-import itertools
 from typing import TYPE_CHECKING, Annotated
 
 from slicewise.cli._connection import Connection
 from slicewise.cli._printing import in_units, percent, progress, say, table
 
 if TYPE_CHECKING:
-    from slicewise.sim.compare import Samples, Scheme
+    from slicewise.sim import Sweep
 
 
 def demo(
@@ -15,39 +14,51 @@ def demo(
     seed: Annotated[int, "The same seed draws the same networks.", (0, None)] = 0,
 ) -> None:
     """Stream the paper's scenario to a scheduler and compare the policies."""
-    from slicewise.sim import independent_frames, load_scenario
-    from slicewise.sim.compare import compare
+    from slicewise.sim import load_scenario, sweep
+    from slicewise.sim.policies import USUAL
 
-    scenario = load_scenario(changes={"ues": ues})
-    frames = itertools.islice(independent_frames(scenario, seed), steps)
-    with (
-        connection.open() as client,
-        client.stream() as stream,
-        progress("Networks", steps) as advance,
-    ):
-        samples = compare(frames, stream, advance)
-    band = in_units(scenario.bandwidth_hz, "Hz")
-    say(f"{steps:,} networks of {ues:,} UEs and {scenario.network.aps} APs on {band}, over gRPC")
-    say()
-    print_policies(samples)
-
-
-def print_policies(samples: "dict[Scheme, Samples]") -> None:
-    header = ["admission + allocation", "URLLC\nsuccess", "eMBB\nsuccess", "premium\nsuccess"]
-    header += ["UEs\nserved", "weighted\nsum-rate", "Jain's\nindex", "solve", "round\ntrip"]
-    rows = [
-        (
-            scheme.name,
-            *(percent(of.mean(f"{kind}_success").value) for kind in ("urllc", "embb", "premium")),
-            f"{of.mean('served_ues').value:.1f}",
-            in_units(of.mean("weighted_sum_rate_bps").value, "bit/s"),
-            f"{of.mean('jain_index').value:.2f}",
-            in_units(of.median("solve_time_s"), "s"),
-            in_units(of.median("round_trip_s"), "s"),
+    with connection.open() as client, progress("Networks", steps) as advance:
+        found = sweep(
+            "ues", [ues], USUAL, networks=steps, seed=seed, client=client, on_network=advance
         )
-        for scheme, of in samples.items()
+    scenario = load_scenario()
+    size = f"{ues:,} UEs and {scenario.network.aps} APs on {in_units(scenario.bandwidth_hz, 'Hz')}"
+    say(f"{found.networks:,} networks of {size}, over gRPC")
+    say()
+    print_policies(found, ues)
+
+
+def print_policies(found: "Sweep", ues: int) -> None:
+    import numpy as np
+
+    def row(policy: str) -> list[str]:
+        def mean(measure: str) -> float:
+            return found.mean(ues, policy, measure).value
+
+        def median_time(measure: str) -> str:
+            return in_units(float(np.median(found.samples(ues, policy, measure))), "s")
+
+        return [
+            policy,
+            *(percent(mean(f"{kind}_success")) for kind in ("urllc", "embb", "premium")),
+            f"{mean('served_ues'):.1f}",
+            in_units(mean("weighted_sum_rate_bps"), "bit/s"),
+            f"{mean('jain_index'):.2f}",
+            f"{mean('power_w'):.1f} W",
+            median_time("solve_time_s"),
+            median_time("round_trip_s"),
+        ]
+
+    header = ["admission + allocation", "URLLC\nsuccess", "eMBB\nsuccess", "premium\nsuccess"]
+    header += [
+        "UEs\nserved",
+        "weighted\nsum-rate",
+        "Jain's\nindex",
+        "power",
+        "solve",
+        "round\ntrip",
     ]
-    table(header, rows)
+    table(header, map(row, found.policies))
     say()
     say("The first three are the paper's Proposed, CVX and Baseline. Success is the share of UEs")
     say("whose QoS is met, and Jain's index is of their rates. Times are medians.")

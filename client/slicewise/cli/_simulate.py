@@ -1,71 +1,16 @@
 import itertools
-import tomllib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from dataclasses import replace
+from typing import Annotated
 
 from slicewise.cli._connection import Connection
+from slicewise.cli._encoding import EncodingFlag
 from slicewise.cli._printing import UsageError, note, say
 from slicewise.cli._request_flags import CellFlags, PolicyFlags
 from slicewise.cli._run import RunFlags, check_outputs
-
-if TYPE_CHECKING:
-    from slicewise.sim import Scenario
+from slicewise.cli._scenario_flags import ScenarioFlags
 
 _STEPS = 100
-
-
-@dataclass(frozen=True)
-class ScenarioFlags:
-    scenario: Annotated[Path | None, "TOML scenario file. Default: the paper's."] = None
-    ues: Annotated[int | None, "UEs in a network. Default: 100."] = None
-    aps: Annotated[int | None, "Access points. Default: 100."] = None
-    antennas: Annotated[int | None, "Antennas of each AP. Default: 4."] = None
-    pilots: Annotated[int | None, "Orthogonal pilots. Default: 10."] = None
-    area_m: Annotated[float | None, "Side of the square. Default: 1km."] = None
-    shadowing_db: Annotated[float | None, "Its standard deviation. Default: 8dB."] = None
-    power_control: Annotated[Literal["full", "open-loop"] | None, "Default: full."] = None
-    gains: Annotated[Path | None, "Your own gains, UEs by APs: .npy, .mat or CSV."] = None
-    interval_s: Annotated[float | None, "Between steps. Default: 100ms."] = None
-    delay_reliability: Annotated[float | None, "Share of packets that must be on time."] = None
-    set: Annotated[list[str] | None, "Any scenario key: network.noise_figure_db=7."] = None
-
-    def load(self, cell: dict[str, Any]) -> "Scenario":
-        """`cell` holds the band and the slices that flags gave."""
-        from slicewise.sim import load_scenario
-
-        grid = cell.get("grid")
-        changes = {
-            "ues": self.ues,
-            "bandwidth_hz": 12 * grid.subcarrier_spacing_hz * grid.prb_count
-            if grid
-            else cell.get("bandwidth_hz"),
-            "slices": [vars(slice_) for slice_ in cell.get("slices", ())] or None,
-            "network.aps": self.aps,
-            "network.antennas": self.antennas,
-            "network.pilots": self.pilots,
-            "network.side_m": self.area_m,
-            "network.shadowing_db": self.shadowing_db,
-            "network.power_control": self.power_control,
-            "network.gains_file": self.gains,
-            "motion.interval_s": self.interval_s,
-        }
-        changes = {key: value for key, value in changes.items() if value is not None}
-        changes |= dict(map(_key_and_value, self.set or ()))
-        scenario = load_scenario(self.scenario, changes)
-        if self.delay_reliability is None:
-            return scenario
-        for at, traffic in enumerate(scenario.traffic):
-            if traffic.max_delay_s[1] > 0:
-                changes[f"traffic.{at}.delay_reliability"] = self.delay_reliability
-        return load_scenario(self.scenario, changes)
-
-    def note_unused(self, scenario: "Scenario", moving: bool) -> None:
-        if scenario.network.gains_file and (self.area_m, self.shadowing_db) != (None, None):
-            note("note: --area and --shadowing do nothing to your own gains")
-        if not moving and any(setting.lower().startswith("motion.") for setting in self.set or ()):
-            note("note: nothing moves without --moving")
 
 
 def simulate(
@@ -80,6 +25,7 @@ def simulate(
     policy: PolicyFlags,
     flags: RunFlags,
     connection: Connection,
+    text: EncodingFlag,
 ) -> None:
     """Stream simulated networks to a scheduler. Ctrl-C ends the run with its summary."""
     from slicewise.control.steps import Answer, Step
@@ -89,11 +35,12 @@ def simulate(
 
     if not moving and (cells > 1 or flags.continuity or flags.assure_percent):
         raise UsageError("--cells, --continuity and --assure need --moving")
+    text.apply()
     changes = cell.changes()
     scenario = scenario_flags.load(changes)
     changes |= policy.changes()
     inputs = (scenario_flags.scenario, scenario.network.gains_file, cell.slices)
-    scenario_flags.note_unused(scenario, moving)
+    scenario_flags.print_notes(scenario, moving)
     check_outputs(*inputs, record=flags.record, decisions=flags.decisions, plot=flags.plot)
     if moving:
         sources = [moving_frames(scenario, seed, number) for number in range(cells)]
@@ -104,11 +51,10 @@ def simulate(
 
     def load() -> Iterator[Step]:
         nonlocal sent
-        for step, source in (
-            (n, s) for n in itertools.islice(itertools.count(), steps) for s in sources
-        ):
-            sent = next(source)
-            yield Step(step * interval_s, replace(sent.request, **changes))
+        for step in itertools.islice(itertools.count(), steps):
+            for source in sources:
+                sent = next(source)
+                yield Step(step * interval_s, replace(sent.request, **changes))
 
     def observe(answer: Answer) -> None:
         nonlocal answered
@@ -132,13 +78,3 @@ def simulate(
 
         timeline = tally.timeline if moving else None
         plot_decision(flags.plot, tally.last, answered.ues_m, answered.aps_m, timeline)
-
-
-def _key_and_value(setting: str) -> tuple[str, Any]:
-    key, found, text = setting.partition("=")
-    if not found:
-        raise UsageError(f"--set takes KEY=VALUE, not {setting!r}")
-    try:
-        return key.strip(), tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:  # text without its quotes, such as 80MHz
-        return key.strip(), text

@@ -63,8 +63,8 @@ class _Rows:
 
     def interference(self, receivers: Ints) -> Floats:
         link = self._link
-        rows: Floats = self._estimates[receivers] @ self._gains_by_ap
-        leaks = self._captured[receivers] @ self._gains_by_ap
+        rows: Floats = np.asarray(self._estimates[receivers] @ self._gains_by_ap)
+        leaks = np.asarray(self._captured[receivers] @ self._gains_by_ap)
         shares_pilot = link.pilot[receivers, None] == link.pilot
         shares_pilot[np.arange(len(receivers)), receivers] = False
         row, sender = np.nonzero(shares_pilot)

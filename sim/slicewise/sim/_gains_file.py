@@ -1,5 +1,6 @@
-"""A matrix of large-scale gains, UEs by APs, from a .npy, .mat or CSV file."""
+"""The numbers of a .npy, .mat or CSV file of gains, in the file's own order and unit."""
 
+import contextlib
 import itertools
 import math
 import re
@@ -10,49 +11,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slicewise.client import InputError
-from slicewise.client.files.table import decimal_mark_in, split_rows
-from slicewise.client.files.text import name_key, read_text, warn
+from slicewise.client.files.table import decimal_mark_in, is_summary, split_rows
+from slicewise.client.files.text import read_text, warn
 from slicewise.radio.units import parse_quantity
 from slicewise.sim._propagation import Floats
 from slicewise.sim._scenario import MAX_LINKS
 from slicewise.v1.limits import MAX_UES
 
-_SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average"}
+_MAX_CELLS = MAX_UES + 1  # in a row or a column: UEs or APs, and a label
+_MAX_LINE = 40 * _MAX_CELLS  # characters: more than that many numbers take
 
 
-def read_gains(path: Path, unit: str | None = None, variable: str | None = None) -> Floats:
-    """Linear power gains. Without a `unit`, the values must be all from 0 to 1, or all negative."""
+def read_gains(path: Path, variable: str | None = None) -> NDArray[Any]:
+    """`variable` picks the matrix of a .mat file that has several."""
     kind = path.suffix.lower()
     if kind == ".npz":
         raise InputError(f"{path} is an archive of arrays; save the gains alone with numpy.save")
-    matrix = _binary(path, variable) if kind in (".npy", ".mat") else _csv(path)
-    if matrix.dtype.kind not in "fiu":
-        raise InputError(f"{path}: expected real power gains, not {matrix.dtype} values")
-    if matrix.ndim != 2 or not matrix.size:
-        raise InputError(f"{path}: expected a matrix of UEs by APs, not shape {matrix.shape}")
-    if matrix.size > MAX_LINKS or len(matrix) > MAX_UES:
-        limit = f"{MAX_UES:,} UEs and {MAX_LINKS:,} gains"
-        raise InputError(f"{path}: shape {matrix.shape} is over the limit of {limit}")
-    values = np.array(matrix, np.float64, order="C")
-    _require(path, values, ~np.isnan(values), "a number")
-    if unit is None:
-        unit = "db" if (values < 0).all() else "linear"
-    with np.errstate(over="ignore"):
-        gains = values if unit == "linear" else 10 ** (values / (10 if unit == "db" else -10))
-    bound = {"linear": "from 0 to 1", "db": "at most 0 dB", "loss-db": "at least 0 dB"}[unit]
-    hint = "; if the unit is wrong, set gains_unit to linear, db or loss-db"
-    _require(path, values, (gains >= 0) & (gains <= 1), bound + hint)
-    if not gains.any():
-        raise InputError(f"{path}: every gain is 0; were they saved with too few digits?")
-    return gains
-
-
-def _require(path: Path, values: Floats, good: NDArray[np.bool_], what: str) -> None:
-    if not good.all():
-        ue, ap = np.unravel_index(good.argmin(), good.shape)
-        raise InputError(
-            f"{path}: UE {ue + 1}, AP {ap + 1} has {values[ue, ap]:g}, which must be {what}"
-        )
+    return _binary(path, variable) if kind in (".npy", ".mat") else _csv(path)
 
 
 def _binary(path: Path, variable: str | None) -> NDArray[Any]:
@@ -86,46 +61,75 @@ def _matlab(path: Path, variable: str | None) -> NDArray[Any]:
 
 def _csv(path: Path) -> Floats:
     """Titles, a header row and a column of labels are left out."""
-    lines = read_text(path).split("\n")
-    last = next((line.strip() for line in reversed(lines) if re.search("[0-9]", line)), "")
-    # MATLAB and NumPy write spaces. A comma beside a space is a decimal mark only inside digits.
-    spaced = re.search(r"[0-9] +[-+0-9]", last)
-    delimiter = next((mark for mark in "\t;|" if mark in last), " " if spaced else ",")
-    rows = list(split_rows(path, (line.strip(" ") + "\n" for line in lines), delimiter))
+    rows, delimiter = _rows(path)
     width = max((at + 1 for at, cell in enumerate(rows[-1][1]) if cell), default=0) if rows else 0
-    headings = list(itertools.takewhile(lambda row: _is_heading(row[1], width), rows))
+    headings = list(itertools.takewhile(lambda row: not any(map(_is_numeric, row[1])), rows))
     rows = rows[len(headings) :]
+    if len(rows) > 1 and _numbers_the_columns(rows[0][1], width):
+        headings.append(rows.pop(0))
+        if _is_numeric(headings[-1][1][0]):
+            warn(f"{path}: row {headings[-1][0]} counts up, so it was taken as the header")
+    while rows and is_summary(rows[-1][1][0]):
+        line, (label, *_) = rows.pop()
+        warn(f"{path}, row {line}: skipped {label!r}, which sums up other rows")
     if not rows:
         raise InputError(f"{path} holds no numbers")
-    if name_key(rows[-1][1][0]) in _SUMMARIES:
-        raise InputError(f"{path}, row {rows[-1][0]}: {rows[-1][1][0]!r} is not a UE; remove it")
     blank_corner = headings and not headings[-1][1][0]
     first = 1 if blank_corner or not any(_is_numeric(cells[0]) for _, cells in rows) else 0
-    mark = decimal_mark_in((cell for _, cells in rows[:100] for cell in cells), delimiter)
+    sample = itertools.islice((cell for _, cells in rows for cell in cells), 10_000)
+    mark = decimal_mark_in(sample, delimiter)
     values = np.empty((len(rows), width - first))
     for at, (line, cells) in enumerate(rows):
         if len(cells) < width or any(cells[width:]):
             raise InputError(f"{path}, row {line}: expected {width} cells, as in the last row")
-        for column in range(first, width):
-            try:
-                values[at, column - first] = parse_quantity(cells[column], "gain_db", mark)
-            except ValueError as error:
-                raise InputError(f"{path}, row {line}, column {column + 1}: {error}") from None
-    if min(values.shape) > 1 and len(values) > 2 and _counts_up(values[:, 0]):
-        warn(f"{path}: the first column counts up, so it was taken as the UEs' numbers")
+        values[at] = _numbers(f"{path}, row {line}", cells[:width], first, mark)
+    if not first and min(values.shape) > 1 and _counts_up(values[:, 0]):
+        warn(f"{path}: the first column counts up, so it was taken as the rows' numbers")
         values = values[:, 1:]
     return values
 
 
-def _is_heading(cells: list[str], width: int) -> bool:
-    if not any(map(_is_numeric, cells)):
-        return True
-    numbers = [cell for cell in cells if cell][-max(width - 1, 1) :]
-    return (
-        len(numbers) > 1
-        and all(map(str.isdecimal, numbers))
-        and _counts_up(np.array(numbers, float))
-    )
+def _rows(path: Path) -> tuple[list[tuple[int, list[str]]], str]:
+    """Each row's line number and cells, and the delimiter."""
+    text = read_text(path)
+    if text.count("\n") > 2 * _MAX_CELLS + 100:  # a blank line may follow each row
+        raise InputError(f"{path}: the file is over the limit of {MAX_UES:,} rows")
+    lines = text.split("\n")
+    for number, line in enumerate(lines, 1):
+        if len(line) > _MAX_LINE:
+            raise InputError(f"{path}, row {number}: over the limit of {MAX_UES:,} columns")
+    last = next((line.strip() for line in reversed(lines) if re.search("[0-9]", line)), "")
+    # MATLAB and NumPy write spaces. A comma beside a space is a decimal mark only inside digits.
+    spaced = re.search(r"[0-9] +[-+0-9]", last)
+    delimiter = next((mark for mark in "\t;|" if mark in last), " " if spaced else ",")
+    rows = []
+    for number, cells in split_rows(path, (line.strip(" ") + "\n" for line in lines), delimiter):
+        if len(cells) > _MAX_CELLS + 1:  # a row may end with its delimiter
+            raise InputError(f"{path}, row {number}: over the limit of {MAX_UES:,} columns")
+        rows.append((number, cells))
+    return rows, delimiter
+
+
+def _numbers(where: str, cells: list[str], first: int, mark: str) -> list[float]:
+    """Of a row's cells from `first` on."""
+    if mark in ("", "."):
+        with contextlib.suppress(ValueError):  # plain numbers are read much faster like this
+            return list(map(float, cells[first:]))
+    numbers = []
+    for column, cell in enumerate(cells[first:], first + 1):
+        try:
+            numbers.append(parse_quantity(cell, "gain_db", mark))
+        except ValueError as error:
+            raise InputError(f"{where}, column {column}: {error}") from None
+    return numbers
+
+
+def _numbers_the_columns(cells: list[str], width: int) -> bool:
+    """As pandas' header does: 0, 1, 2, perhaps after the heading of a column of labels."""
+    numbers = cells[:width] if _is_numeric(cells[0]) else cells[1:width]
+    if not numbers or not all(cell.isascii() and cell.isdecimal() for cell in numbers):
+        return False
+    return _counts_up(np.array(numbers, float))
 
 
 def _is_numeric(cell: str) -> bool:
@@ -133,4 +137,4 @@ def _is_numeric(cell: str) -> bool:
 
 
 def _counts_up(values: Floats) -> bool:
-    return bool(values[0] in (0, 1, 2) and (np.diff(values) == 1).all() and values[-1] > 1)
+    return bool(values[0] in (0, 1, 2) and (np.diff(values) == 1).all())

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from slicewise.client import InputError
-from slicewise.sim._frames import Frame, request_for
+from slicewise.sim import own_rules
+from slicewise.sim._frame import Frame, State, Users, frame_of
 from slicewise.sim._propagation import Floats, Ints, ShadowField, large_scale_gains, scatter
 from slicewise.sim._scenario import Scenario
 from slicewise.sim._traffic import Traffic
-from slicewise.sim._uplink import connect, sinr
+from slicewise.sim._uplink import connect
 from slicewise.sim.seeds import Stage, stream
 
 
@@ -28,9 +29,13 @@ class _Crowd(NamedTuple):
 
 
 def moving_frames(scenario: Scenario, seed: int = 0, cell: int = 0) -> Iterator[Frame]:
-    """One cell, a frame every `motion.interval_s`, without end. It has `ues` UEs on average."""
-    if scenario.network.gains_file:
-        raise InputError("a gains file has no positions, so its UEs cannot move")
+    """One network in time, without end: a frame every `scenario.motion.interval_s`.
+
+    It starts with `scenario.ues` UEs, and arrivals keep that as the mean. Under one `seed`, each
+    `cell` number is another network, whose requests have the `cell_id` "cell-0" and so on.
+    """
+    if scenario.network.has_own_gains:
+        raise InputError("your own gains have no positions, so their UEs cannot move")
     return map(_Cell(scenario, seed, cell).next_frame, itertools.count())
 
 
@@ -51,18 +56,23 @@ class _Cell:
         scenario, crowd = self._scenario, self._crowd
         ues_m, network = crowd.position_m, scenario.network
         gains = large_scale_gains(ues_m, self._aps_m, self._shadows.at(ues_m), network, smooth=True)
-        link = connect(gains, crowd.pilot, network, scenario.bandwidth_hz)
+        pilot = crowd.pilot
+        if callable(network.pilot_assignment):
+            pilot = own_rules.pilots(
+                network.pilot_assignment, gains, network.pilots, self._rng[Stage.PILOTS]
+            )
+        link = connect(gains, pilot, network, scenario.bandwidth_hz)
         wobble_db = self._rng[Stage.WOBBLE].normal(0, scenario.motion.wobble_db, len(crowd.id))
-        reported = sinr(link) * 10 ** (wobble_db / 10)
-        ues = self._traffic.ues(crowd.id, crowd.traffic_class, crowd.demands, reported)
         self._advance()
-        request = request_for(scenario, ues, step, self._name)
-        return Frame(request, crowd.traffic_class, ues_m, self._aps_m)
+        users = Users(crowd.id, crowd.traffic_class, crowd.demands, ues_m)
+        state = State(scenario, self._traffic, users, self._aps_m, link, 10 ** (wobble_db / 10))
+        return frame_of(state, str(step), self._name)
 
     def _advance(self) -> None:
         scenario, crowd, churn = self._scenario, self._crowd, self._rng[Stage.CHURN]
         moved_m = crowd.position_m + crowd.velocity_mps * scenario.motion.interval_s
         crowd = crowd._replace(position_m=moved_m % scenario.network.side_m)
+        # Stays are exponential, so this is the chance that a UE leaves in any one step.
         leaving = -math.expm1(-scenario.motion.interval_s / scenario.motion.mean_stay_s)
         stays = churn.random(len(crowd.id)) >= leaving
         arriving = churn.poisson(scenario.ues * leaving)

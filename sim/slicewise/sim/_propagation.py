@@ -25,13 +25,19 @@ def scatter(count: int, network: Network, rng: np.random.Generator) -> Floats:
 def large_scale_gains(
     ues_m: Floats, aps_m: Floats, shadowing: Floats, network: Network, *, smooth: bool = False
 ) -> Floats:
-    """Linear power gains. `shadowing` is standard normal, and is overwritten.
+    """Linear power gains, (K, M), for UEs at `ues_m` (K, 2) and APs at `aps_m` (M, 2).
 
-    Shadowing applies only beyond 50 m. With `smooth` it fades in from there, so that the gain of a
-    moving UE does not jump.
+    In dB, with d the distance in km, L the path loss at 1 km and sigma the shadowing's deviation:
+
+        beyond 50 m:  -L - 35 log10(d) + sigma z
+        within 50 m:  -L - 15 log10(0.05) - 20 log10(max(d, 0.01))
+
+    `shadowing` (K, M) is the standard normal z, and is overwritten. With `smooth` it fades in from
+    50 to 75 m, so that the gain of a moving UE does not jump.
     """
     squared_m2 = _squared_offsets(ues_m[:, 0], aps_m[:, 0], network.side_m)
     squared_m2 += _squared_offsets(ues_m[:, 1], aps_m[:, 1], network.side_m)
+    # Near links are worked out as if they were at 50 m, and raised to their own distance last.
     near = np.flatnonzero(squared_m2 <= _FREE_SPACE_WITHIN_M**2)
     near_m2 = np.maximum(squared_m2.flat[near], _FLAT_WITHIN_M**2)
     squared_m2.flat[near] = _FREE_SPACE_WITHIN_M**2
@@ -39,7 +45,7 @@ def large_scale_gains(
     if smooth:
         shadowing *= np.minimum((np.sqrt(squared_m2) - _FREE_SPACE_WITHIN_M) / _FADE_IN_M, 1)
 
-    # In logarithms and in place: 35 dB a decade of distance, and 20 dB a decade within 50 m.
+    # In natural logarithms and in place, since these arrays may be of 400 MB each.
     log_gains: Floats = np.log(squared_m2, out=squared_m2)
     log_gains *= -3.5 / 2
     log_gains += 3.5 * math.log(1000) - _NEPERS_PER_DB * network.path_loss_at_1km_db
@@ -72,6 +78,7 @@ class ShadowField:
         self._amplitudes = rng.standard_normal((2 * _WAVES, network.aps)) / math.sqrt(_WAVES)
 
     def at(self, ues_m: Floats) -> Floats:
+        """Each AP's field, (K, M), at the positions `ues_m` (K, 2)."""
         phases = ues_m @ self._wavenumbers
         waves: Floats = np.hstack([np.cos(phases), np.sin(phases)])
         return waves @ self._amplitudes

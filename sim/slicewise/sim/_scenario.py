@@ -1,19 +1,20 @@
 """What is simulated. Every default is the paper's, or our reading of it (docs/model.md)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
-from slicewise.client import InputError
 from slicewise.client.files.slices import SliceSection
-from slicewise.client.files.text import FilePath, name_key
-from slicewise.client.files.toml import Section, read_toml, validated
+from slicewise.client.files.text import name_key
+from slicewise.client.files.toml import Section
 from slicewise.v1.limits import DEFAULT_SLICE_NAMES, MAX_UES
 
 MAX_LINKS = 50_000_000  # UEs times APs: 400 MB for each array of them
+_BOLTZMANN = 1.380649e-23  # J/K
 
 
 def _as_pair(value: Any) -> Any:
@@ -32,7 +33,29 @@ def _in_order(pair: tuple[float, float]) -> tuple[float, float]:
 Range = Annotated[tuple[float, float], BeforeValidator(_as_pair), AfterValidator(_in_order)]
 
 
+def _function_or(*choices: str) -> PlainValidator:
+    """A function can come only from Python: a scenario file never runs code."""
+
+    def check(value: Any) -> Any:
+        if not (callable(value) or (isinstance(value, str) and value in choices)):
+            raise ValueError(f"must be {' or '.join(map(repr, choices))}, not {value!r:.80}")
+        return value
+
+    return PlainValidator(check)
+
+
+def _as_array(value: Any) -> Any:
+    if isinstance(value, str | Path):
+        raise ValueError("must be an array; the key for a file is gains_file")
+    return value if value is None else np.array(value)
+
+
+_Function = Callable[..., Any]
+
+
 class Network(Section):
+    """The [network] table. examples/scenario.toml describes each key."""
+
     side_m: float = Field(1000, ge=1, le=1e6)
     aps: int = Field(100, ge=1, le=100_000)
     antennas: int = Field(4, ge=1, le=4096)
@@ -42,17 +65,38 @@ class Network(Section):
     noise_temperature_k: float = Field(290, ge=1, le=1e6)
     path_loss_at_1km_db: float = Field(140.715, ge=0, le=300)
     shadowing_db: float = Field(8, ge=0, le=30)
+    pilot_assignment: Annotated[Literal["random"] | _Function, _function_or("random")] = "random"
+    association: Annotated[Literal["strongest"] | _Function, _function_or("strongest")] = (
+        "strongest"
+    )
     ues_per_ap: int = Field(3, ge=0)
     aps_per_ue: int = Field(1, ge=1)
     max_power_w: float = Field(0.1, ge=1e-9, le=1e3)
-    power_control: Literal["full", "open-loop"] = "full"
+    power_control: Annotated[
+        Literal["full", "open-loop"] | _Function, _function_or("full", "open-loop")
+    ] = "full"
     open_loop_exponent: float = Field(0.5, ge=0, le=1)
+    gains: Annotated[Any, AfterValidator(_as_array)] = None
     gains_file: Path | None = None
     gains_variable: str | None = None
-    gains_unit: Literal["linear", "db", "loss-db"] | None = None
+    gains_unit: Literal["linear", "db", "loss-db", "db-over-noise"] | None = None
+    gains_axes: Literal[
+        "ues-by-aps", "aps-by-ues", "networks-by-ues-by-aps", "networks-by-aps-by-ues"
+    ] = "ues-by-aps"
+
+    @property
+    def has_own_gains(self) -> bool:
+        return self.gains is not None or self.gains_file is not None
+
+    def full_snr(self, bandwidth_hz: float) -> float:
+        """rho: full power over the noise, which is k T B times the noise figure."""
+        thermal_w = _BOLTZMANN * self.noise_temperature_k * bandwidth_hz
+        return float(self.max_power_w / thermal_w / 10 ** (self.noise_figure_db / 10))
 
     @model_validator(mode="after")
-    def _leaves_room_for_data(self) -> Self:
+    def _is_consistent(self) -> Self:
+        if self.gains is not None and self.gains_file is not None:
+            raise ValueError("give gains or gains_file, not both")
         if self.pilots >= self.coherence_symbols:
             raise ValueError(
                 f"pilots must be fewer than coherence_symbols ({self.coherence_symbols})"
@@ -61,6 +105,8 @@ class Network(Section):
 
 
 class Motion(Section):
+    """The [motion] table, which only moving networks use."""
+
     interval_s: float = Field(0.1, ge=1e-4, le=3600)
     speed_mps: Range = (0.5, 1.5)
     mean_stay_s: float = Field(300, gt=0)
@@ -69,6 +115,8 @@ class Motion(Section):
 
 
 class TrafficClass(Section):
+    """A [[traffic]] table: a share of the UEs, and the ranges that their QoS is drawn from."""
+
     name: str
     slice: str
     share: float = Field(ge=0, le=1)
@@ -92,30 +140,31 @@ class TrafficClass(Section):
         return self
 
 
-def paper_traffic(urllc_share: float = 0.3) -> tuple[TrafficClass, ...]:
+def _paper_traffic() -> tuple[TrafficClass, ...]:
     urllc = {
         "weight": (2, 4),
         "packet_size_bytes": (32, 64),
         "arrival_rate_pps": (5, 25),
         "max_delay_s": (1e-3, 5e-3),
     }
-    classes: list[tuple[str, str, float, dict[str, Any]]] = [
-        ("urllc", "urllc", urllc_share, urllc),
-        ("premium", "embb", 0.3 * (1 - urllc_share), {"weight": 1.5, "min_rate_bps": (5e6, 10e6)}),
-        ("standard", "embb", 0.7 * (1 - urllc_share), {"min_rate_bps": (1e6, 3e6)}),
+    premium = {"weight": 1.5, "min_rate_bps": (5e6, 10e6)}
+    classes: list[dict[str, Any]] = [
+        {"name": "urllc", "slice": "urllc", "share": 0.3, **urllc},
+        {"name": "premium", "slice": "embb", "share": 0.21, **premium},
+        {"name": "standard", "slice": "embb", "share": 0.49, "min_rate_bps": (1e6, 3e6)},
     ]
-    return tuple(TrafficClass(name=n, slice=s, share=share, **qos) for n, s, share, qos in classes)
+    return tuple(TrafficClass(**each) for each in classes)
 
 
 class Scenario(Section):
-    """The keys of a scenario file. `load_scenario` makes one."""
+    """What is simulated: the keys of a scenario file. `load_scenario` makes one."""
 
     version: Literal[1] = 1
     ues: int = Field(100, ge=0, le=MAX_UES)
     bandwidth_hz: float = Field(80e6, ge=1e3, le=1e12)
     network: Network = Network.model_validate({})
     motion: Motion = Motion.model_validate({})
-    traffic: tuple[TrafficClass, ...] = paper_traffic()
+    traffic: tuple[TrafficClass, ...] = _paper_traffic()
     slices: tuple[SliceSection, ...] = ()
 
     @model_validator(mode="after")
@@ -127,46 +176,26 @@ class Scenario(Section):
         self._slice_indices()
         return self
 
+    def __repr__(self) -> str:
+        network = self.network
+        size = f"{self.ues:,} UEs, {network.aps:,} APs"
+        if network.has_own_gains:
+            size = f"gains from {network.gains_file or 'an array'}, APs"
+        mix = ", ".join(f"{each.share:.0%} {each.name}" for each in self.traffic)
+        band = f"{self.bandwidth_hz / 1e6:g} MHz"
+        return f"<Scenario: {size} of {network.antennas} antennas, {band}; {mix}>"
+
+    __str__ = __repr__
+
+    def _slice_names(self) -> list[str]:
+        return [slice_.name for slice_ in self.slices] or list(DEFAULT_SLICE_NAMES)
+
     def _slice_indices(self) -> list[int]:
-        """Of each traffic class."""
-        names = [slice_.name for slice_ in self.slices] or DEFAULT_SLICE_NAMES
+        """For each traffic class, the index of its slice."""
+        names = self._slice_names()
         index_of = {name_key(name): index for index, name in enumerate(names)}
         for at, each in enumerate(self.traffic):
             if name_key(each.slice) not in index_of:
                 known = ", ".join(names)
                 raise ValueError(f"traffic[{at}].slice: must be one of {known}, not {each.slice!r}")
         return [index_of[name_key(each.slice)] for each in self.traffic]
-
-
-def load_scenario(
-    path: FilePath | None = None, changes: Mapping[str, Any] | None = None
-) -> Scenario:
-    """A file, or the paper's scenario, with changes on top such as {"network.aps": 200}.
-
-    In a change's key, a name or a number picks from a list: "traffic.urllc.weight".
-    """
-    scenario = validated(Scenario, read_toml(path), path) if path else Scenario.model_validate({})
-    values = scenario.model_dump(mode="json", exclude_unset=True)
-    if path and scenario.network.gains_file:
-        values["network"]["gains_file"] = Path(path).parent / scenario.network.gains_file
-    values["traffic"] = [each.model_dump() for each in scenario.traffic]
-    for key, value in (changes or {}).items():
-        _change(values, key.split("."), value)
-    return validated(Scenario, values, "scenario")
-
-
-def _change(table: Any, keys: list[str], value: Any) -> None:
-    key, *rest = keys
-    key = next((known for known in table if name_key(known) == name_key(key)), key)
-    if not rest:
-        table[key] = value
-    elif isinstance(listed := table.get(key), list) and len(rest) > 1:
-        by_name = {str(each.get("name")): each for each in listed if isinstance(each, dict)}
-        choices = by_name | {str(at): each for at, each in enumerate(listed)}
-        if not isinstance(choices.get(rest[0]), dict):
-            raise InputError(f"scenario: {key}.{rest[0]}: expected one of {', '.join(choices)}")
-        _change(choices[rest[0]], rest[1:], value)
-    elif isinstance(table.setdefault(key, {}), dict):
-        _change(table[key], rest, value)
-    else:
-        table[".".join(keys)] = value

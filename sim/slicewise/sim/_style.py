@@ -21,9 +21,9 @@ def looks() -> Iterator[tuple[str, str]]:
     return zip(itertools.cycle(_COLOURS), itertools.cycle(_MARKERS))
 
 
-def label(name: str) -> str:
+def label(name: str, longest: int = 24) -> str:
     """A user's name as plain text, which Matplotlib will neither typeset nor hide."""
-    short = name if len(name) <= 24 else name[:23] + "\N{HORIZONTAL ELLIPSIS}"
+    short = name if len(name) <= longest else name[: longest - 1] + "\N{HORIZONTAL ELLIPSIS}"
     return " " * short.startswith("_") + short.replace("$", r"\$")
 
 

@@ -27,23 +27,40 @@ class Traffic:
         self._ranges = np.array([[getattr(each, name) for name in _RANGES] for each in classes])
         self._slice_index = np.array(scenario._slice_indices())
         self._reliability = np.array([each.delay_reliability for each in classes])
-        self._data_share = 1 - scenario.network.pilots / scenario.network.coherence_symbols
+        self.data_share = 1 - scenario.network.pilots / scenario.network.coherence_symbols
 
     def exact_mix(self, count: int, rng: np.random.Generator) -> Ints:
         """Each UE's class, in the classes' shares as nearly as whole UEs allow."""
+        # Where each class ends in a row of `count` UEs. A half rounds up, even if a digit short.
         ends = np.floor(np.cumsum(self._shares) * count + 0.5 + 1e-9)
         return rng.permutation(np.searchsorted(ends, np.arange(count), side="right"))
 
     def random_mix(self, count: int, rng: np.random.Generator) -> Ints:
+        """Each UE's class, drawn on its own with the shares as probabilities."""
         return rng.choice(len(self._shares), count, p=self._shares)
 
     def demands(self, classes: Ints, rng: np.random.Generator) -> Floats:
+        """Each UE's QoS, drawn uniformly from its class's ranges."""
         low, high = self._ranges[classes, :, 0], self._ranges[classes, :, 1]
         drawn: Floats = low + (high - low) * rng.random(low.shape)
         return drawn
 
     def ues(self, ids: Ints, classes: Ints, demands: Floats, sinr: Floats) -> Ues:
+        """A request's columns, without those that are 0 for every UE."""
         columns = dict(zip(_RANGES, demands.T, strict=True))
+        columns["delay_reliability"] = self._reliability[classes]
+        return Ues(
+            id=ids,
+            slice_index=self._slice_index[classes],
+            spectral_efficiency=self._efficiency(classes, columns["packet_size_bytes"], sinr),
+            **{name: column for name, column in columns.items() if column.any()},
+        )
+
+    def _efficiency(self, classes: Ints, packet_size_bytes: Floats, sinr: Floats) -> Floats:
+        """Equation 2, in bit/s/Hz: (1 - tau_p / tau_c) log2(1 + SINR).
+
+        A class with a delay bound also pays the short-packet penalty.
+        """
         with np.errstate(divide="ignore"):
             sinr_db = 10 * np.log10(sinr)
         efficiency = shannon_efficiency(sinr_db)
@@ -51,12 +68,6 @@ class Traffic:
             if each.max_delay_s[1] > 0:
                 members = classes == index
                 efficiency[members] = short_packet_efficiency(
-                    sinr_db[members], columns["packet_size_bytes"][members], each.error_probability
+                    sinr_db[members], packet_size_bytes[members], each.error_probability
                 )
-        columns["delay_reliability"] = self._reliability[classes]
-        return Ues(
-            id=ids,
-            slice_index=self._slice_index[classes],
-            spectral_efficiency=self._data_share * efficiency,
-            **{name: column for name, column in columns.items() if column.any()},
-        )
+        return self.data_share * efficiency

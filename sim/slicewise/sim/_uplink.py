@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.constants import Boltzmann
 
+from slicewise.sim import own_rules
 from slicewise.sim._propagation import Floats, Ints
 from slicewise.sim._scenario import Network
 
@@ -16,19 +16,24 @@ _BLOCK = 128  # UEs whose pilot contamination is worked out together
 
 
 class Uplink(NamedTuple):
-    gains: Floats  # beta
-    serves: NDArray[np.bool_]
-    pilot: Ints
-    pilot_snr: Floats  # rho_p eta_p: each UE's pilot power over the noise
-    data_snr: Floats  # rho_d eta_d
-    antennas: int
-    pilot_length: int
+    """K UEs and M APs, with the paper's symbols."""
+
+    gains: Floats  # beta, (K, M): linear large-scale power gains
+    serves: NDArray[np.bool_]  # (K, M): whether AP m is in UE k's serving set
+    pilot: Ints  # (K,): from 0 to pilot_length - 1
+    pilot_snr: Floats  # rho_p eta_p, (K,): the pilot's power over the noise
+    data_snr: Floats  # rho_d eta_d, (K,): the data's power over the noise
+    antennas: int  # N, of each AP
+    pilot_length: int  # tau_p, which is also the number of orthogonal pilots
 
 
 def connect(gains: Floats, pilot: Ints, network: Network, bandwidth_hz: float) -> Uplink:
-    serves = _strongest(gains.T, network.ues_per_ap).T | _strongest(gains, network.aps_per_ue)
-    noise_w = Boltzmann * network.noise_temperature_k * bandwidth_hz
-    full = np.full(len(gains), network.max_power_w / noise_w / 10 ** (network.noise_figure_db / 10))
+    """Chooses who serves whom. Pilots are at full power, and so is data but for open loop."""
+    if callable(network.association):
+        serves = own_rules.association(network.association, gains, pilot)
+    else:
+        serves = _strongest(gains.T, network.ues_per_ap).T | _strongest(gains, network.aps_per_ue)
+    full = np.full(len(gains), network.full_snr(bandwidth_hz))
     data_snr = full
     if network.power_control == "open-loop":
         data_snr = full * _open_loop(np.einsum("km,km->k", gains, serves), network)
@@ -104,7 +109,7 @@ def _strongest(gains: Floats, count: int) -> NDArray[np.bool_]:
 
 
 def _open_loop(serving_gain: Floats, network: Network) -> Floats:
-    """The share of full power: the weakest UE that can be heard uses all of it."""
+    """Each UE's share of full power, (min S / S)^exponent, where S is its serving gain."""
     heard = serving_gain > 0
     weakest = serving_gain.min(where=heard, initial=np.inf)
     ratio = np.divide(weakest, serving_gain, out=np.ones(len(heard)), where=heard)

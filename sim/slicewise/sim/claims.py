@@ -1,93 +1,109 @@
-"""Each number that the paper states, beside ours.
+"""Each independent number that the paper states, beside ours.
 
-A claim reproduces if a success rate is within 2 points of the paper's, if a ratio between two
-schemes is within 10% of the paper's ratio, or if a stated bound holds.
+A claim reproduces if our whole 95% interval is in its accepted range, fails if none of it is, and
+is otherwise unclear. The accepted range is:
+
+    a gain or loss against round robin   within a fifth of the paper's, so that no effect fails
+    a success rate                       within 2 points of the paper's range
+    a bound                              the bound itself
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
-from slicewise.sim.compare import BASELINE, OPTIMUM, PROPOSED, Scheme
-from slicewise.sim.experiments import BY_MIX, BY_UES, Load, Results
+from slicewise.sim._sweep_results import Sweep
+from slicewise.sim.estimates import Estimate, ratio_of
+from slicewise.sim.experiments import Results
+from slicewise.sim.policies import BASELINE, OPTIMUM, PROPOSED
 
+RULE = (
+    "A claim reproduces if our whole 95% interval is within a fifth of the paper's gain or loss,",
+    "within 2 points of its success rate, or inside its bound. It is unclear if only a part is.",
+)
+_EFFECT_TOLERANCE, _POINTS = 0.2, 0.02
 _RATE, _URLLC, _EMBB = "weighted_sum_rate_bps", "urllc_success", "embb_success"
-_POINTS, _RATIO_TOLERANCE = 0.02, 0.1
+# The paper's gains over round robin, with 30, 50 and 70% URLLC.
+_GAINS_BY_MIX = (
+    ("Sum-rate", _RATE, (-0.073, -0.157, -0.355)),
+    ("eMBB success", _EMBB, (13.71, 3.65, 0.98)),
+    ("URLLC success", _URLLC, (0.07, 0.095, 0.133)),
+)
+_LEAST_SAVING = 0.9965  # that rounds to the paper's 99.7%
+
+Verdict = Literal["yes", "no", "unclear"]
 
 
 class Claim(NamedTuple):
     text: str
     paper: str
     ours: str
-    reproduces: bool
+    reproduces: Verdict
+
+
+def verdict(ours: Sequence[Estimate], low: float, high: float) -> Verdict:
+    """Of a claim that every one of these is from `low` to `high`."""
+    if all(low <= value - margin and value + margin <= high for value, margin in ours):
+        return "yes"
+    if any(value + margin < low or high < value - margin for value, margin in ours):
+        return "no"
+    return "unclear"
 
 
 def claims(results: Results) -> list[Claim]:
-    check = _Checker(results)
-    full = BY_UES[-1]
-    lead = max(BY_UES, key=lambda load: check.ratio(load, _RATE, BASELINE, PROPOSED))
+    by_ues, by_mix = results.by_ues, results.by_mix
+    leads = {ues: _gain(by_ues, ues, _RATE, BASELINE, PROPOSED) for ues in by_ues.values}
+    peak = max(leads, key=lambda ues: leads[ues].value)
     found = [
-        check.gap("Sum-rate gap to the optimum, any K", BY_UES, 0.022),
-        check.gain(
-            f"Round robin's sum-rate lead, low K (most at {lead.ues})", lead, _RATE, 0.45, True
-        ),
-        check.gain("Round robin's sum-rate lead, K = 100", full, _RATE, 0.078, True),
-        check.same_success(),
-        check.gain("eMBB success over round robin, K = 100", full, _EMBB, 10.85),
-        check.gain("URLLC success over round robin, K = 100", full, _URLLC, 0.07),
-        check.runtime_saving(0.997),
-        check.gap("Sum-rate gap to the optimum, any mix", BY_MIX, 0.02),
-        check.span("eMBB success, any mix", _EMBB, 0.47, 0.51),
-        check.span("URLLC success, any mix", _URLLC, 0.93, 0.94),
+        _gap("Sum-rate gap to the optimum, any K", by_ues, 0.022),
+        _gap("Sum-rate gap to the optimum, any mix", by_mix, 0.02),
+        _success("eMBB success, any mix", by_mix, _EMBB, 0.47, 0.51),
+        _success("URLLC success, any mix", by_mix, _URLLC, 0.93, 0.94),
+        effect(f"Round robin's largest sum-rate lead (K = {peak})", 0.45, leads[peak]),
     ]
-    for what, measure, gains in (
-        ("Sum-rate", _RATE, (-0.073, -0.157, -0.355)),
-        ("eMBB success", _EMBB, (13.71, 3.65, 0.98)),
-        ("URLLC success", _URLLC, (0.07, 0.095, 0.133)),
-    ):
-        for load, gain in zip(BY_MIX, gains, strict=True):
-            text = f"{what} over round robin, {load.urllc_share:.0%} URLLC"
-            found.append(check.gain(text, load, measure, gain))
-    return found
+    for what, measure, gains in _GAINS_BY_MIX:
+        for share, paper in zip(by_mix.values, gains, strict=True):
+            ours = _gain(by_mix, share, measure, PROPOSED, BASELINE)
+            found.append(effect(f"{what} over round robin, {share:.0%} URLLC", paper, ours))
+    return [*found, _runtime_saving(results)]
 
 
-class _Checker:
-    def __init__(self, results: Results) -> None:
-        self._results = results
+def effect(text: str, paper: float, ours: Estimate) -> Claim:
+    """A gain or a loss, as a share: 0.07 is 7% more."""
+    tolerance = _EFFECT_TOLERANCE * abs(paper)
+    digits = 0 if paper > 0.9 else 1
+    found = verdict([ours], paper - tolerance, paper + tolerance)
+    return Claim(text, f"{paper:+.{digits}%}", _percent(ours, digits, "+"), found)
 
-    def ratio(self, load: Load, measure: str, scheme: Scheme, other: Scheme) -> float:
-        above, below = (self._results.mean(load, each, measure).value for each in (scheme, other))
-        return above / below if below else math.inf
 
-    def gain(self, text: str, load: Load, measure: str, paper: float, lead: bool = False) -> Claim:
-        """The proposed scheme's over round robin, or with `lead` the other way round."""
-        pair = (BASELINE, PROPOSED) if lead else (PROPOSED, BASELINE)
-        ratio = self.ratio(load, measure, *pair)
-        close = abs(ratio / (1 + paper) - 1) <= _RATIO_TOLERANCE
-        digits = 0 if paper > 0.4 else 1
-        return Claim(text, f"{paper:+.{digits}%}", f"{ratio - 1:+.{digits}%}", close)
+def _gain(sweep: Sweep, value: float, measure: str, policy: str, other: str) -> Estimate:
+    ratio = ratio_of(sweep.samples(value, policy, measure), sweep.samples(value, other, measure))
+    return Estimate(ratio.value - 1, ratio.margin)
 
-    def gap(self, text: str, loads: list[Load], bound: float) -> Claim:
-        gaps = [1 - self.ratio(load, _RATE, PROPOSED, OPTIMUM) for load in loads]
-        ours = f"{min(gaps):.1%} to {max(gaps):.1%}"
-        return Claim(text, f"at most {bound:.1%}", ours, max(gaps) <= bound)
 
-    def span(self, text: str, measure: str, low: float, high: float) -> Claim:
-        rates = [self._results.mean(load, PROPOSED, measure).value for load in BY_MIX]
-        within = low - _POINTS <= min(rates) and max(rates) <= high + _POINTS
-        return Claim(
-            text, f"{low:.0%} to {high:.0%}", f"{min(rates):.1%} to {max(rates):.1%}", within
-        )
+def _gap(text: str, sweep: Sweep, bound: float) -> Claim:
+    gains = [_gain(sweep, value, _RATE, PROPOSED, OPTIMUM) for value in sweep.values]
+    gaps = [Estimate(-gain, margin) for gain, margin in gains]
+    ours = f"up to {_percent(max(gaps))}"
+    return Claim(text, f"at most {bound:.1%}", ours, verdict(gaps, -math.inf, bound))
 
-    def same_success(self) -> Claim:
-        same = all(
-            self.ratio(load, measure, PROPOSED, OPTIMUM) == 1
-            for load in BY_UES
-            for measure in (_URLLC, _EMBB)
-        )
-        return Claim("Success against the optimum's", "same", "same" if same else "differs", same)
 
-    def runtime_saving(self, paper: float) -> Claim:
-        ours, theirs = self._results.our_runtime_s, self._results.peer_runtime_s
-        saving = max(1 - ours[load].value / theirs[load].value for load in BY_UES)
-        text = f"Runtime saved against {self._results.peer_name}"
-        return Claim(text, f"up to {paper:.1%}", f"up to {saving:.1%}", round(saving, 3) >= paper)
+def _success(text: str, sweep: Sweep, measure: str, low: float, high: float) -> Claim:
+    rates = [sweep.mean(value, PROPOSED, measure) for value in sweep.values]
+    ours = f"{_percent(min(rates))} to {_percent(max(rates))}"
+    return Claim(
+        text, f"{low:.0%} to {high:.0%}", ours, verdict(rates, low - _POINTS, high + _POINTS)
+    )
+
+
+def _runtime_saving(results: Results) -> Claim:
+    share = min(map(ratio_of, results.our_runtimes_s, results.peer_runtimes_s))
+    saving = Estimate(1 - share.value, share.margin)
+    text = f"Runtime saved against {results.peer_name}"
+    found = verdict([saving], _LEAST_SAVING, math.inf)
+    return Claim(text, "up to 99.7%", f"up to {_percent(saving, 2)}", found)
+
+
+def _percent(estimate: Estimate, digits: int = 1, sign: str = "") -> str:
+    margin = f"{100 * estimate.margin:.{digits}f}"
+    return f"{estimate.value:{sign}.{digits}%} \N{PLUS-MINUS SIGN}{margin}"

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
 
 from slicewise.client import Decision
 from slicewise.control.tally import Timeline
+from slicewise.sim._band_plot import draw_band
 from slicewise.sim._propagation import Floats
 from slicewise.sim._style import MAX_SERIES, figure, label, looks
 from slicewise.sim.time_plots import draw_timeline, timeline_height_in
@@ -22,17 +22,17 @@ def plot_decision(
 ) -> None:
     """With positions the network is drawn too, and with a timeline the run that led to it."""
     if ues_m is None or aps_m is None:
-        with figure(path, 7, 4) as drawing:
-            _band(drawing.subplots(), decision)
+        with figure(path, 8, 2.6 + 0.6 * min(len(decision.slices), MAX_SERIES)) as drawing:
+            draw_band(drawing.subplots(), decision)
         return
     heights_in = [5.4, timeline_height_in(timeline)] if timeline else [5.4]
-    with figure(path, 11, sum(heights_in)) as drawing:
+    with figure(path, 12, sum(heights_in)) as drawing:
         parts = drawing.subfigures(len(heights_in), height_ratios=heights_in, squeeze=False)[:, 0]
         if timeline:
             draw_timeline(parts[1], timeline)
-        left, right = parts[0].subplots(1, 2, width_ratios=[1.3, 1])
+        left, right = parts[0].subplots(1, 2, width_ratios=[1.1, 1])
         _network(left, decision, ues_m, aps_m)
-        _band(right, decision)
+        draw_band(right, decision)
 
 
 def _network(axes: Axes, decision: Decision, ues_m: Floats, aps_m: Floats) -> None:
@@ -48,27 +48,3 @@ def _network(axes: Axes, decision: Decision, ues_m: Floats, aps_m: Floats) -> No
     title = f"{decision.admitted.sum():,} of {len(ues_m):,} UEs admitted"
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal", title=title)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=9, handletextpad=0.1)
-
-
-def _band(axes: Axes, decision: Decision) -> None:
-    slices = decision.slices[:MAX_SERIES]
-    for place, (slice_, (colour, _)) in enumerate(zip(slices, looks(), strict=False)):
-        needed, granted = slice_.guaranteed_hz / 1e6, slice_.bandwidth_hz / 1e6
-        axes.barh(place, needed, 0.6, color=colour)
-        extra = axes.barh(place, granted - needed, 0.6, needed, fc="white", ec=colour, hatch="///")
-        axes.bar_label(extra, [f"{granted:.3g}"], padding=4)
-    names = [f"{label(s.name)}\n{s.admitted_ues} of {s.requested_ues} UEs" for s in slices]
-    axes.set_yticks(range(len(slices)), names)
-    axes.set_xlim(0, 1.15 * max(slice_.bandwidth_hz for slice_ in slices) / 1e6 or 1)
-    hidden = len(decision.slices) - len(slices)
-    axes.set(
-        xlabel="Band granted (MHz)",
-        title="Division of the band" + f", less {hidden} slices" * bool(hidden),
-    )
-    axes.set_ylim(len(slices) - 0.3, -0.7)
-    axes.grid(False, axis="y")
-    kinds = [
-        Patch(fc="#666", label="guaranteed"),
-        Patch(fc="w", ec="#666", hatch="///", label="surplus"),
-    ]
-    axes.legend(handles=kinds, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2)

@@ -16,7 +16,16 @@ def late_share(
 ) -> float:
     """The share of packets that take longer than the bound, waiting and being sent.
 
-    Arrivals are Poisson, sizes exponential, and service first come, first served.
+    This simulates an M/M/1 queue: arrivals are Poisson, sizes exponential, and service first come,
+    first served. Over many packets it tends to exp(-(R / 8L - A) D).
+
+    Args:
+        rate_bps: R, the rate at which the queue is served, in bit/s.
+        packet_size_bytes: L, the mean size.
+        arrival_rate_pps: A, in packets a second. At 0, no packet waits for another.
+        max_delay_s: D, the bound.
+        packets: how many to send.
+        rng: draws the sizes and the gaps between arrivals.
     """
     sending_s = rng.exponential(8 * packet_size_bytes / rate_bps, packets)
     waiting_s = np.zeros(packets)

@@ -20,4 +20,5 @@ class Stage(IntEnum):
 
 
 def stream(seed: int, stage: Stage, network: int) -> np.random.Generator:
+    """The same three arguments always give the same draws. `network` counts networks or cells."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(network, stage.value)))
