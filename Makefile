@@ -32,7 +32,7 @@ lint: $(VENV)/.dev ## Check style, types, import rules and the contract
 	for file in $$fresh/slicewise/v1/*; do diff $$file proto/slicewise/v1/ || exit 1; done
 
 proto: $(VENV)/.dev ## Regenerate the code for scheduler.proto
-	$(BIN)/python -m grpc_tools.protoc -I proto --python_out=$(PROTO_OUT) \
+	.ci/oldest python -W ignore -m grpc_tools.protoc -I proto --python_out=$(PROTO_OUT) \
 		--grpc_python_out=$(PROTO_OUT) --mypy_out=quiet:$(PROTO_OUT) \
 		--mypy_grpc_out=quiet:$(PROTO_OUT) slicewise/v1/scheduler.proto
 
