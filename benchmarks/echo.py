@@ -9,9 +9,13 @@ import grpc
 
 def main():
     reply = Path(sys.argv[1]).read_bytes()
-    handler = grpc.stream_stream_rpc_method_handler(lambda messages, _: (reply for _ in messages))
-    service = "slicewise.v1.SchedulerService"
-    handlers = [grpc.method_handlers_generic_handler(service, {"StreamAllocate": handler})]
+    methods = {
+        "StreamAllocate": grpc.stream_stream_rpc_method_handler(
+            lambda messages, _: (reply for _ in messages)
+        ),
+        "BatchAllocate": grpc.unary_unary_rpc_method_handler(lambda *_: reply),
+    }
+    handlers = [grpc.method_handlers_generic_handler("slicewise.v1.SchedulerService", methods)]
     server = grpc.server(ThreadPoolExecutor(16), handlers=handlers)
     port = server.add_insecure_port("127.0.0.1:0")
     server.start()

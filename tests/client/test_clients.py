@@ -103,6 +103,17 @@ def test_a_bad_request_names_its_field_and_the_stream_goes_on(connect, server, f
         assert caller.allocate(simple(3)).request_id == "3"
 
 
+def test_a_batch_fails_over_and_carries_admissions(connect, server):
+    client = connect([f"127.0.0.1:{free_port()}", server.address])
+
+    def cells(*weights):
+        rows = [Ue(id, "embb", 1, weight, 6e5) for id, weight in enumerate(weights)]
+        return [Request(rows, bandwidth_hz=1e6)] * 2
+
+    first = client.allocate_batch(cells(2, 1))
+    assert client.allocate_batch(cells(1, 2), previous=first).admitted.tolist() == [True, False] * 2
+
+
 def test_a_stream_carries_each_cells_admissions_forward(connect, server):
     stream = connect(server.address).stream(carry_admissions=True)
 

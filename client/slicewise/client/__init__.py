@@ -1,6 +1,8 @@
 """What a controller imports: calls and streams, typed requests and results, and their errors."""
 
 from slicewise.client._async import AsyncClient, AsyncStream
+from slicewise.client._batch import Batch
+from slicewise.client._batch_decision import BatchDecision
 from slicewise.client._channels import Tls
 from slicewise.client._coupling import Coupling
 from slicewise.client._decision import Decision, Grant, InvalidUe, Outcome, SliceGrant
@@ -21,6 +23,8 @@ __all__ = [
     "Allocation",
     "AsyncClient",
     "AsyncStream",
+    "Batch",
+    "BatchDecision",
     "Client",
     "Coupling",
     "DeadlineError",

@@ -1,12 +1,14 @@
 """The asyncio client. It behaves as the blocking one does."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 import grpc
 
+from slicewise.client._batch import Batch
+from slicewise.client._batch_decision import BatchDecision
 from slicewise.client._channels import Channels, Tls
 from slicewise.client._decision import Decision
 from slicewise.client._errors import SlicewiseError
@@ -16,6 +18,7 @@ from slicewise.client._exchange import (
     Exchange,
     Result,
     budget_of,
+    one_batch,
     one_call,
 )
 from slicewise.client._request import Request
@@ -72,6 +75,16 @@ class AsyncClient:
     async def allocate(self, request: Request, *, timeout_s: float | None = None) -> Decision:
         """One decision, by a unary call."""
         return await self._call(one_call(request), timeout_s)
+
+    async def allocate_batch(
+        self,
+        batch: Batch | Iterable[Request],
+        *,
+        previous: BatchDecision | None = None,
+        timeout_s: float | None = None,
+    ) -> BatchDecision:
+        """See `Client.allocate_batch`."""
+        return await self._call(one_batch(batch, previous), timeout_s)
 
     def stream(self, *, carry_admissions: bool = False) -> "AsyncStream":
         """See `Client.stream`."""

@@ -99,7 +99,39 @@ class InvalidUe:
 _NO_LABELS = Labels()
 
 
-class Decision:
+class Grants:
+    """What one decision and a batch have in common: arrays of shape (UEs,)."""
+
+    _response: pb.AllocateResponse | pb.BatchAllocateResponse
+
+    @cached_property
+    def outcome(self) -> NDArray[np.int32]:
+        return np.asarray(self._response.grants.outcome, np.int32)
+
+    @cached_property
+    def admitted(self) -> NDArray[np.bool_]:
+        return np.equal(self.outcome, pb.OUTCOME_ADMITTED)
+
+    @cached_property
+    def bandwidth_hz(self) -> NDArray[np.float64]:
+        return np.asarray(self._response.grants.bandwidth_hz, np.float64)
+
+    @cached_property
+    def rate_bps(self) -> NDArray[np.float64]:
+        return np.asarray(self._response.grants.rate_bps, np.float64)
+
+    @cached_property
+    def required_hz(self) -> NDArray[np.float64]:
+        return np.asarray(self._response.grants.required_hz, np.float64)
+
+    @cached_property
+    def prb_slots(self) -> NDArray[np.int32] | None:
+        """None without a grid, or without UEs."""
+        column = self._response.grants.prb_slots
+        return np.asarray(column, np.int32) if column else None
+
+
+class Decision(Grants):
     """Iterate over it for a Grant per UE, or read its arrays. Both are in the request's order.
 
     The arrays have shape (UEs,), and the names and units of `Grant`.
@@ -108,6 +140,8 @@ class Decision:
         request: as it was sent, with any admissions that were carried forward.
         id: the UEs' ids. An id that was given as text has a number here; see `to_table`.
     """
+
+    _response: pb.AllocateResponse
 
     def __init__(
         self,
@@ -156,32 +190,6 @@ class Decision:
             "spectral_efficiency": self.spectral_efficiency,
         }
         return {name: column for name, column in table.items() if column is not None}
-
-    @cached_property
-    def outcome(self) -> NDArray[np.int32]:
-        return np.asarray(self._response.grants.outcome, np.int32)
-
-    @cached_property
-    def admitted(self) -> NDArray[np.bool_]:
-        return np.equal(self.outcome, pb.OUTCOME_ADMITTED)
-
-    @cached_property
-    def bandwidth_hz(self) -> NDArray[np.float64]:
-        return np.asarray(self._response.grants.bandwidth_hz, np.float64)
-
-    @cached_property
-    def rate_bps(self) -> NDArray[np.float64]:
-        return np.asarray(self._response.grants.rate_bps, np.float64)
-
-    @cached_property
-    def required_hz(self) -> NDArray[np.float64]:
-        return np.asarray(self._response.grants.required_hz, np.float64)
-
-    @cached_property
-    def prb_slots(self) -> NDArray[np.int32] | None:
-        """None without a grid, or without UEs."""
-        column = self._response.grants.prb_slots
-        return np.asarray(column, np.int32) if column else None
 
     @cached_property
     def power_share(self) -> NDArray[np.float64] | None:

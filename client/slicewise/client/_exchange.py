@@ -1,6 +1,6 @@
 """What the two clients share: each method's message, and the reading of its reply."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Generic, NamedTuple, TypeVar
 
@@ -8,6 +8,8 @@ import numpy as np
 from grpc_health.v1 import health_pb2
 from numpy.typing import NDArray
 
+from slicewise.client._batch import Batch, encode_batch, pack
+from slicewise.client._batch_decision import BatchDecision, after
 from slicewise.client._decision import Decision
 from slicewise.client._errors import InvalidRequestError, SlicewiseError
 from slicewise.client._request import Request, encode_request, labelled_columns
@@ -18,6 +20,7 @@ from slicewise.v1.limits import DEFAULT_BUDGET_S, MAX_BUDGET_S
 from slicewise.v1.wire import SERVICE, framed
 
 UNARY, STREAM = f"/{SERVICE}/Allocate", f"/{SERVICE}/StreamAllocate"
+BATCH = f"/{SERVICE}/BatchAllocate"
 
 Result = TypeVar("Result")
 
@@ -53,6 +56,17 @@ def one_call(request: Request) -> Exchange[Decision]:
         return Decision(pb.AllocateResponse.FromString(reply), request, ues.id, labels)
 
     return Exchange(UNARY, encode_request(request, ues), read, budget_s)
+
+
+def one_batch(
+    batch: Batch | Iterable[Request], previous: BatchDecision | None
+) -> Exchange[BatchDecision]:
+    packed = pack(batch) if previous is None else after(previous, pack(batch))
+
+    def read(reply: bytes) -> BatchDecision:
+        return BatchDecision(pb.BatchAllocateResponse.FromString(reply), packed)
+
+    return Exchange(BATCH, encode_batch(packed), read, packed.request.latency_budget_s)
 
 
 class Conversation:

@@ -34,7 +34,9 @@ class Labels(NamedTuple):
 _DEFAULTS = {field.name: field.default for field in fields(Ue)}
 
 
-def to_columns(rows: Rows, slice_names: Sequence[str], coupled: bool) -> tuple[Ues, Labels]:
+def to_columns(
+    rows: Rows, slice_names: Sequence[str], coupled: bool, one_cell: bool = True
+) -> tuple[Ues, Labels]:
     columns = _lists(rows)
     if coupled and all(value is None for value in columns.get("spectral_efficiency", ())):
         columns.pop("spectral_efficiency", None)
@@ -43,7 +45,10 @@ def to_columns(rows: Rows, slice_names: Sequence[str], coupled: bool) -> tuple[U
     index_of = {name: index for index, name in enumerate(slice_names)}
     slices, text_ids = columns.pop("slice"), None
     if any(isinstance(id, str) for id in columns["id"]):
-        text_ids, columns["id"] = columns["id"], _numbered(columns["id"])
+        text_ids = columns["id"]
+        if one_cell and (error := repeated_id(text_ids)):
+            raise error
+        columns["id"] = [_number(id) if isinstance(id, str) else id for id in text_ids]
     indices = [index_of.get(str(name), UNKNOWN_SLICE) for name in slices]
     return Ues(slice_index=indices, **columns), Labels(text_ids, slices)
 
@@ -93,14 +98,13 @@ def _is_blank(value: Any) -> bool:
         return True
 
 
-def _numbered(ids: list[Any]) -> list[Any]:
-    """A text's number depends on the text alone, so a UE keeps it from request to request."""
+def repeated_id(ids: Sequence[Any]) -> InvalidRequestError | None:
+    """The server would name it by its number."""
     ((commonest, count),) = Counter(ids).most_common(1)
-    if count > 1:
-        raise InvalidRequestError(f"ues.id: {commonest!r} is used twice")
-    return [_number(id) if isinstance(id, str) else id for id in ids]
+    return InvalidRequestError(f"ues.id: {commonest!r} is used twice") if count > 1 else None
 
 
 def _number(text: str) -> int:
+    """It depends on the text alone, so a UE keeps its number from request to request."""
     digest = hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=8).digest()
     return int.from_bytes(digest) >> 1

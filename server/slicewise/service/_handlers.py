@@ -19,6 +19,7 @@ from slicewise.service._decode import ids_in_stream
 from slicewise.service._gate import Gate, Refusal
 from slicewise.service._metrics import Metrics
 from slicewise.service.answer import Answer, Terms, answer
+from slicewise.service.batch import answer_batch
 from slicewise.service.logs import log
 from slicewise.solver import ProblemError, StopSignal
 from slicewise.v1 import scheduler_pb2 as pb
@@ -26,18 +27,19 @@ from slicewise.v1.endpoint import DEADLINE_SHARE
 from slicewise.v1.limits import HEAVY_BYTES
 from slicewise.v1.wire import SERVICE, framed
 
-_UNARY, _STREAM = "Allocate", "StreamAllocate"
+_UNARY, _STREAM, _BATCH = "Allocate", "StreamAllocate", "BatchAllocate"
 _ANSWERS: dict[str, Callable[[bytes, Terms], Answer]] = {
     _UNARY: answer,
     _STREAM: partial(answer, in_stream=True),
+    _BATCH: answer_batch,
 }
 _RESPONSE = pb.StreamAllocateResponse.RESPONSE_FIELD_NUMBER
 _Code = grpc.StatusCode
 
 
 def scheduler_handler(gate: Gate, metrics: Metrics) -> grpc.GenericRpcHandler:
-    def allocate(messages: Iterator[bytes], context: grpc.ServicerContext) -> bytes:
-        call = _Call(_UNARY, context, gate, metrics)
+    def call_once(method: str, messages: Iterator[bytes], context: grpc.ServicerContext) -> bytes:
+        call = _Call(method, context, gate, metrics)
         try:
             with gate.calls:
                 response = call.answer(next(messages, b""))
@@ -65,7 +67,8 @@ def scheduler_handler(gate: Gate, metrics: Metrics) -> grpc.GenericRpcHandler:
     # On the wire a unary call is a stream of one message. Taking it as one lets the gate refuse
     # it before that message is read.
     methods: dict[str, grpc.RpcMethodHandler[bytes, Any]] = {
-        _UNARY: grpc.stream_unary_rpc_method_handler(allocate),
+        _UNARY: grpc.stream_unary_rpc_method_handler(partial(call_once, _UNARY)),
+        _BATCH: grpc.stream_unary_rpc_method_handler(partial(call_once, _BATCH)),
         _STREAM: grpc.stream_stream_rpc_method_handler(stream_allocate, None, list.pop),
     }
     return grpc.method_handlers_generic_handler(SERVICE, methods)

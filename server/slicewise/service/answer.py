@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from slicewise.service._decode import decode
 from slicewise.service._encode import encode
-from slicewise.solver import Cell, Decision, Policy, StopSignal, solve
+from slicewise.solver import BatchDecision, Cell, Decision, Policy, StopSignal, solve
 from slicewise.v1.limits import DEFAULT_BUDGET_S
 
 
@@ -25,7 +25,7 @@ class Answer(NamedTuple):
     response: bytes
     cell: Cell
     policy: Policy
-    decision: Decision
+    decision: Decision | BatchDecision
 
 
 _NO_TERMS = Terms()

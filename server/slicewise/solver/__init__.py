@@ -6,6 +6,8 @@ are those of `scheduler.proto`.
 
 from slicewise.solver._enums import Admission, Allocation, Outcome
 from slicewise.solver._solve import StopSignal, solve, warm_up
+from slicewise.solver._solve_batch import solve_batch
+from slicewise.solver._types.batch import BatchDecision
 from slicewise.solver._types.cell import Cell, Grid, Slice
 from slicewise.solver._types.checks import ProblemError
 from slicewise.solver._types.decision import Decision, InvalidUe, SliceGrant
@@ -15,6 +17,7 @@ from slicewise.solver._types.ues import Ues
 __all__ = [
     "Admission",
     "Allocation",
+    "BatchDecision",
     "Cell",
     "Decision",
     "Grid",
@@ -28,5 +31,6 @@ __all__ = [
     "StopSignal",
     "Ues",
     "solve",
+    "solve_batch",
     "warm_up",
 ]

@@ -1,0 +1,106 @@
+"""The way in to the compiled solver for many cells at once."""
+
+from collections.abc import Sequence
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slicewise.solver._solve import _NEVER, _NONE_CHOSEN, _PAPER_POLICY, StopSignal, _new_results
+from slicewise.solver._steps.kernel import load_kernel
+from slicewise.solver._steps.state import NO_REPEAT, REPEATED_ROW, WAS_ADMITTED, Ints
+from slicewise.solver._types.batch import BatchDecision
+from slicewise.solver._types.cell import Cell
+from slicewise.solver._types.checks import ProblemError, check_size, check_type
+from slicewise.solver._types.policy import Policy
+from slicewise.solver._types.ues import Ues, packed_ues
+from slicewise.v1 import limits
+from slicewise.v1.cells import CellUes, carried, checked_counts
+
+
+def solve_batch(
+    ues: Ues | Sequence[Ues],
+    cell: Cell,
+    policy: Policy = _PAPER_POLICY,
+    *,
+    ue_count: ArrayLike | None = None,
+    previous: BatchDecision | None = None,
+    stop: StopSignal = _NEVER,
+) -> BatchDecision:
+    """Decides many cells in one compiled call, each as `solve` would. It releases the GIL.
+
+    Args:
+        ues: a `Ues` for each cell, or with `ue_count` one for them all, one cell after another.
+            Ids need be unique only within a cell.
+        cell: the band and slices that every cell has.
+        policy: its latency budget covers the batch. Each cell may take a share in proportion to
+            its UEs, and what is left goes to those that were cut short.
+        ue_count: shape (cells,). The number of UEs in each cell.
+        previous: the last decision, from which `was_admitted` is filled in. Cells are matched by
+            position, and a new one keeps what it is given.
+        stop: lets another thread end the solve early.
+
+    Raises:
+        ProblemError: for a fault of the batch as a whole. A cell's own is in the result's `errors`.
+    """
+    kernel, started = load_kernel(), perf_counter()
+    check_type("cell", cell, Cell)
+    check_type("policy", policy, Policy)
+    if ue_count is None:
+        ues, ue_count = _joined(ues)
+    ues = _checked("ues", ues)
+    try:
+        counts = checked_counts(ue_count, len(ues))
+    except ValueError as error:
+        raise ProblemError("ue_count", str(error)) from None
+    slices = len(cell.slices)
+    check_size("ue_count", len(counts) * slices, limits.MAX_CELL_SLICES, "cells times slices")
+    if previous is not None:
+        ues = _after(previous, ues, counts)
+
+    starts = counts.cumsum() - counts
+    results = _new_results(len(ues), len(counts), slices)
+    problem = (ues._id, ues._reports, starts, _NONE_CHOSEN, cell._shares, cell._band[:])
+    failed = kernel(*problem, policy._rules, stop._flag, results)
+    decision = BatchDecision(results, ues, cell, policy, perf_counter() - started, counts)
+    if failed:
+        repeats = decision._summaries[:, REPEATED_ROW].astype(np.int64)
+        for index in np.flatnonzero(repeats != NO_REPEAT).tolist():
+            repeated = ues._id[starts[index] + repeats[index]]
+            decision._fail(index, ProblemError("ues.id", f"{repeated} is used twice"))
+    return decision
+
+
+def _checked(field: str, ues: object) -> Ues:
+    check_type(field, ues, Ues)
+    assert isinstance(ues, Ues)
+    if not ues._has_efficiency and len(ues):
+        raise ProblemError(f"{field}.spectral_efficiency", "is required")
+    return ues
+
+
+def _joined(cells: Ues | Sequence[Ues]) -> tuple[Ues, list[int]]:
+    if not isinstance(cells, Sequence):
+        raise ProblemError("ue_count", "is required, unless ues is a list with a Ues for each cell")
+    counts = [len(_checked(f"ues[{index}]", each)) for index, each in enumerate(cells)]
+    check_size("ues", sum(counts), limits.MAX_UES, "UEs")
+    if not cells:
+        return Ues(slice_index=()), counts
+    ids = np.concatenate([each._id for each in cells])
+    return packed_ues(ids, np.concatenate([each._reports for each in cells], axis=1)), counts
+
+
+def _after(previous: BatchDecision, ues: Ues, counts: Ints) -> Ues:
+    check_type("previous", previous, BatchDecision)
+    held = previous.admitted
+    for index in previous.errors:  # a cell that failed changed nothing
+        rows = previous._rows(index)
+        held[rows] = previous._ues._reports[WAS_ADMITTED, rows] != 0
+    positions = np.arange(len(counts))
+    origin = np.where(positions < len(previous), positions, -1)
+    before = CellUes(previous._ues._id, previous.ue_count)
+    was_admitted = carried(CellUes(ues._id, counts), before, origin, held)
+    known = counts[: len(previous)].sum()
+    reports = ues._reports.copy()
+    reports[WAS_ADMITTED, :known] = was_admitted[:known]
+    return packed_ues(ues._id, reports)
