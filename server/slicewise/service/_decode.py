@@ -7,7 +7,16 @@ from typing import NamedTuple
 from google.protobuf.message import DecodeError
 
 from slicewise.service._screen import Outermost, rewritten
-from slicewise.solver import Cell, Grid, IterativeSettings, Policy, ProblemError, Slice, Ues
+from slicewise.solver import (
+    Cell,
+    Coupling,
+    Grid,
+    IterativeSettings,
+    Policy,
+    ProblemError,
+    Slice,
+    Ues,
+)
 from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1.columns import Columns
 from slicewise.v1.limits import MAX_NAME_LENGTH
@@ -16,6 +25,7 @@ from slicewise.v1.wire import IrregularError, fields_set, names_of, split
 _REQUEST = names_of(pb.StreamAllocateRequest, "request")
 _CHANGING = names_of(pb.AllocateRequest, "request_id", "cell_id", "ues", "coupling")
 _UES = Columns(pb.Ues)
+_COUPLING = Columns(pb.Coupling)
 _EMPTY = memoryview(b"")
 _REMEMBERED_BYTES = 16 * 2**10
 
@@ -26,6 +36,7 @@ class Problem(NamedTuple):
     ues: Ues
     cell: Cell
     policy: Policy
+    coupling: Coupling | None
 
 
 def decode(message: bytes, in_stream: bool) -> Problem:
@@ -63,13 +74,12 @@ def _problem(request: memoryview) -> Problem:
     request_id = _name("request_id", parts.get("request_id", _EMPTY))
     cell_id = _name("cell_id", parts.get("cell_id", _EMPTY))
     ues = _ues(parts.get("ues", _EMPTY))
-    if "coupling" in parts:
-        raise ProblemError("coupling", "this server has no power control")
+    coupling = _coupling(parts["coupling"], len(ues)) if "coupling" in parts else None
     if len(settings) <= _REMEMBERED_BYTES:
         cell, policy = _remembered_cell_and_policy(settings)
     else:
         cell, policy = _cell_and_policy(settings)
-    return Problem(request_id, cell_id, ues, cell, policy)
+    return Problem(request_id, cell_id, ues, cell, policy, coupling)
 
 
 def _name(field: str, payload: memoryview) -> str:
@@ -95,6 +105,17 @@ def _ues(message: memoryview) -> Ues:
     columns.setdefault("id", ())
     columns.setdefault("slice_index", ())
     return Ues(**columns)
+
+
+def _coupling(message: memoryview, ues: int) -> Coupling:
+    columns, rest = _COUPLING.read(message)
+    signal, interference = columns.pop("signal", ()), columns.pop("interference", ())
+    if (count := len(signal)) != ues:  # or the matrix would be blamed for not matching it
+        raise ProblemError("coupling.signal", f"has {count} values, but there are {ues} UEs")
+    scalars = fields_set(pb.Coupling.FromString(rest))
+    if scalars.keys() & _COUPLING.numbers:
+        raise IrregularError("a column of the coupling is not packed")
+    return Coupling(signal, interference, **columns, **scalars)
 
 
 def _cell_and_policy(settings: bytes) -> tuple[Cell, Policy]:

@@ -41,6 +41,8 @@ def encode(problem: Problem, decision: Decision) -> bytes:
         "rate_bps": decision.rate_bps,
         "required_hz": decision.required_hz,
         "prb_slots": decision.prb_slots,
+        "power_share": decision.power_share,
+        "spectral_efficiency": decision.spectral_efficiency,
     }
     return response.SerializeToString() + framed(
         pb.AllocateResponse.GRANTS_FIELD_NUMBER, _GRANTS.write(grants)

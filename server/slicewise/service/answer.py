@@ -39,13 +39,14 @@ def answer(request: bytes, terms: Terms = _NO_TERMS, *, in_stream: bool = False)
         ProblemError: for a fault of the request as a whole.
     """
     problem = decode(request, in_stream)
+    ues, cell, coupling = problem.ues, problem.cell, problem.coupling
     policy = _within(problem.policy, terms)
     if _is_long(problem.policy):
         with terms.long_search:
-            decision = solve(problem.ues, problem.cell, policy, stop=terms.stop)
+            decision = solve(ues, cell, policy, coupling=coupling, stop=terms.stop)
     else:
-        decision = solve(problem.ues, problem.cell, policy, stop=terms.stop)
-    return Answer(encode(problem, decision), problem.cell, policy, decision)
+        decision = solve(ues, cell, policy, coupling=coupling, stop=terms.stop)
+    return Answer(encode(problem, decision), cell, policy, decision)
 
 
 def _is_long(policy: Policy) -> bool:

@@ -10,6 +10,7 @@ from slicewise.solver._solve_batch import solve_batch
 from slicewise.solver._types.batch import BatchDecision
 from slicewise.solver._types.cell import Cell, Grid, Slice
 from slicewise.solver._types.checks import ProblemError
+from slicewise.solver._types.coupling import Coupling
 from slicewise.solver._types.decision import Decision, InvalidUe, SliceGrant
 from slicewise.solver._types.policy import IterativeSettings, Policy
 from slicewise.solver._types.ues import Ues
@@ -19,6 +20,7 @@ __all__ = [
     "Allocation",
     "BatchDecision",
     "Cell",
+    "Coupling",
     "Decision",
     "Grid",
     "InvalidUe",

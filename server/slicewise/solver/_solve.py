@@ -6,19 +6,27 @@ from time import perf_counter
 import numpy as np
 from numba.core import event
 
+from slicewise.solver._enums import Outcome
 from slicewise.solver._steps.kernel import load_kernel
+from slicewise.solver._steps.power.kernel import load_power_kernel
 from slicewise.solver._steps.state import (
+    FLAGS,
     REPEATED_ROW,
+    SPECTRAL_EFFICIENCY,
     SUMMARY_WIDTH,
     TOTALS_WIDTH,
     Bytes,
     Floats,
+    Ints,
+    Rules,
 )
+from slicewise.solver._types.blame import Blame
 from slicewise.solver._types.cell import Cell
 from slicewise.solver._types.checks import ProblemError, check_type
-from slicewise.solver._types.decision import Decision
+from slicewise.solver._types.coupling import Coupling
+from slicewise.solver._types.decision import CoupledDecision, Decision
 from slicewise.solver._types.policy import Policy
-from slicewise.solver._types.ues import Ues
+from slicewise.solver._types.ues import Ues, packed_ues
 
 
 class StopSignal:
@@ -32,16 +40,24 @@ class StopSignal:
 
 
 _PAPER_POLICY = Policy()
+_NO_SEARCH = Policy(latency_budget_s=0)
 _NEVER = StopSignal()
+_BUDGET = Rules._fields.index("budget_s")
 _ONE_CELL = np.zeros(1, np.int64)
 _NONE_CHOSEN = np.empty(0, np.uint8)
 
 
 def solve(
-    ues: Ues, cell: Cell, policy: Policy = _PAPER_POLICY, *, stop: StopSignal = _NEVER
+    ues: Ues,
+    cell: Cell,
+    policy: Policy = _PAPER_POLICY,
+    *,
+    coupling: Coupling | None = None,
+    stop: StopSignal = _NEVER,
 ) -> Decision:
     """Decides who is admitted and what each gets. It releases the GIL.
 
+    With a `coupling` in place of the UEs' spectral efficiencies, it chooses their powers too.
     The first call in a process loads the compiled code, or compiles it: see `warm_up`.
 
     Raises:
@@ -55,13 +71,59 @@ def solve(
         check_type("cell", cell, Cell)
         check_type("policy", policy, Policy)
         raise
+    if coupling is not None:
+        return _solve_coupled(ues, cell, policy, coupling, stop)
     if not ues._has_efficiency and len(ids):
         raise ProblemError("ues.spectral_efficiency", "is required")
     results = _new_results(len(ids), 1, len(shares))
     band = cell._band[:]
     if kernel(ids, ues._reports, _ONE_CELL, _NONE_CHOSEN, shares, band, rules, stop._flag, results):
-        raise ProblemError("ues.id", f"{ids[int(results[-1][0, REPEATED_ROW])]} is used twice")
+        raise _repeated_id(ids, results[-1])
     return Decision(results, ues, cell, policy, perf_counter() - started)
+
+
+def _solve_coupled(
+    ues: Ues, cell: Cell, policy: Policy, coupling: Coupling, stop: StopSignal
+) -> Decision:
+    """One kernel chooses the senders and their powers, and the other divides the band."""
+    kernel, power_kernel, started = load_kernel(), load_power_kernel(), perf_counter()
+    _check_coupling(ues, coupling)
+    ids, reports, shares, band = ues._id, ues._reports.copy(), cell._shares, cell._band[:]
+    blame = None
+    if coupling._has_bad_values:
+        valid = solve(packed_ues(ids, reports), cell, _NO_SEARCH).outcome != Outcome.INVALID
+        blame = Blame(coupling, ids, valid)
+        reports[SPECTRAL_EFFICIENCY, blame.rows] = np.nan
+
+    def rules() -> tuple[float, ...]:
+        left_s = max(0.0, policy.latency_budget_s - (perf_counter() - started))
+        return (*policy._rules[:_BUDGET], left_s, *policy._rules[_BUDGET + 1 :])
+
+    power = np.empty(len(ids))
+    links = (coupling._signal, *coupling._matrix, coupling._data_share, coupling._error_quantile)
+    ending = power_kernel(ids, reports, links, shares, band, rules(), stop._flag, power)
+    chosen, results = (power > 0).view(np.uint8), _new_results(len(ids), 1, len(shares))
+    summaries = results[-1]
+    if kernel(ids, reports, _ONE_CELL, chosen, shares, band, rules(), stop._flag, results):
+        raise _repeated_id(ids, summaries)
+    summaries[0, FLAGS] = int(summaries[0, FLAGS]) | ending
+    decision = CoupledDecision(
+        results, packed_ues(ids, reports), cell, policy, perf_counter() - started
+    )
+    decision._power, decision._blame = power, blame
+    return decision
+
+
+def _check_coupling(ues: Ues, coupling: Coupling) -> None:
+    check_type("coupling", coupling, Coupling)
+    if ues._has_efficiency and len(ues):
+        raise ProblemError("ues.spectral_efficiency", "must be left out with a coupling")
+    if (count := len(coupling._signal)) != len(ues):
+        raise ProblemError("coupling.signal", f"has {count} values, but there are {len(ues)} UEs")
+
+
+def _repeated_id(ids: Ints, summaries: Floats) -> ProblemError:
+    return ProblemError("ues.id", f"{ids[int(summaries[0, REPEATED_ROW])]} is used twice")
 
 
 def _new_results(ues: int, cells: int, slices: int) -> tuple[Bytes, Floats, Floats, Floats]:
@@ -93,4 +155,6 @@ def warm_up(on_compile: Callable[[], None] = lambda: None) -> None:
             pass
 
     with event.install_listener("numba:compile", FirstCompile()):
-        solve(Ues(slice_index=[0], spectral_efficiency=[1.0]), Cell(bandwidth_hz=1e6))
+        cell = Cell(bandwidth_hz=1e6)
+        solve(Ues(slice_index=[0], spectral_efficiency=[1.0]), cell)
+        solve(Ues(slice_index=[0]), cell, coupling=Coupling([1.0], [[0.0]]))

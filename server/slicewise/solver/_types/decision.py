@@ -9,6 +9,7 @@ from slicewise.solver._enums import Admission, Allocation, Outcome
 from slicewise.solver._steps import state
 from slicewise.solver._steps.demand.reports import rule_of
 from slicewise.solver._steps.state import Bytes, Floats, Ints, Report
+from slicewise.solver._types.blame import Blame
 from slicewise.solver._types.cell import PAPER_SLICES, Cell, Slice
 from slicewise.solver._types.policy import Policy
 from slicewise.solver._types.ues import Ues
@@ -97,6 +98,16 @@ class Decision(Grants):
         return f"<Decision: {self.admitted.sum():,} of {len(self._ues):,} UEs admitted>"
 
     @property
+    def power_share(self) -> Floats | None:
+        """Each UE's share of its full power; 0 if it is silent. None without a coupling."""
+        return None
+
+    @property
+    def spectral_efficiency(self) -> Floats | None:
+        """In bit/s/Hz, at those powers; 0 for a silent UE. None without a coupling."""
+        return None
+
+    @property
     def weighted_sum_rate_bps(self) -> float:
         """The sum of weight * rate."""
         return self._summaries.item(state.SUM_RATE_BPS)
@@ -172,6 +183,30 @@ class Decision(Grants):
         column = self._marks[state.FAULT, row]
         field, value = Report._fields[column], self._ues._reports[column, row]
         return field, f"is {value:.10g}, but must be {rule_of(field)}"
+
+
+class CoupledDecision(Decision):
+    """A decision with powers. Its UEs hold the spectral efficiencies that those give."""
+
+    _power: Floats
+    _blame: Blame | None
+
+    @property
+    def power_share(self) -> Floats:
+        return self._power
+
+    @property
+    def spectral_efficiency(self) -> Floats:
+        return np.where(self._power > 0, self._ues._reports[state.SPECTRAL_EFFICIENCY], 0.0)
+
+    @property
+    def _has_gaps(self) -> bool:
+        return False
+
+    def _fault(self, row: int) -> tuple[str, str]:
+        if self._blame and self._marks[state.FAULT, row] == state.SPECTRAL_EFFICIENCY:
+            return self._blame.fault(row)
+        return super()._fault(row)
 
 
 def warnings_for(cell: Cell, policy: Policy, flags: int) -> list[str]:

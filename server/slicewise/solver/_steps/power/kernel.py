@@ -1,0 +1,162 @@
+"""Chooses a cell's senders and their powers in one compiled call. The main kernel does the rest."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numba
+import numpy as np
+
+from slicewise.solver._enums import Admission, Allocation
+from slicewise.solver._steps import loading
+from slicewise.solver._steps.demand.reports import TINY, VALID, check_reports, read_report
+from slicewise.solver._steps.jit import Deadline, compiled, inlined, now_s
+from slicewise.solver._steps.loading import BAND, BYTES, FLOATS, INTS, RULES, TABLE, Plain
+from slicewise.solver._steps.power.descent import Demand
+from slicewise.solver._steps.power.interference import Matrix, split
+from slicewise.solver._steps.power.links import Links, receive, spectral_efficiency
+from slicewise.solver._steps.power.selection import Contest, admit_senders, search
+from slicewise.solver._steps.sorting import sort_rows
+from slicewise.solver._steps.state import (
+    FINISHED,
+    ROUNDING,
+    SPECTRAL_EFFICIENCY,
+    Band,
+    Bytes,
+    Floats,
+    Ints,
+    Report,
+    Rules,
+)
+
+PowerKernel = Callable[[Ints, Floats, Plain, Floats, Plain, Plain, Bytes, Floats], int]
+
+_WEIGHT = Report._fields.index("weight")
+_GREEDY = Admission.GREEDY.value
+# The share of the budget that the search may reach, less the time for what follows it.
+_SEARCH_SHARE = 0.9
+
+
+@cache
+def load_power_kernel() -> PowerKernel:
+    coupling = numba.types.Tuple([FLOATS, INTS, INTS, FLOATS, numba.float64, numba.float64])
+    return loading.load(_build, INTS, TABLE, coupling, TABLE, BAND, RULES, BYTES, FLOATS)
+
+
+def _build(source_digest: str) -> PowerKernel:
+    def power_kernel(
+        ids: Ints,
+        reports: Floats,
+        coupling: Plain,
+        shares: Floats,
+        band: Plain,
+        rules: Plain,
+        stop: Bytes,
+        power: Floats,
+    ) -> int:
+        """Fills in `power`, and the valid UEs' efficiencies in `reports`. Returns why it ended.
+
+        `coupling` is the signal, a Matrix's fields, the data share and Qinv(error probability).
+        """
+        source_digest  # noqa: B018
+        started_s = now_s()
+        faults = np.empty(len(ids), np.uint8)
+        guarantees_bps = check_reports(reports, len(shares), faults)
+        links = _links(ids, reports, coupling)
+        for ue in range(len(ids)):
+            power[ue] = faults[ue] == VALID
+        chosen, ending = power, FINISHED
+        if Rules(*rules).allocation != Allocation.ROUND_ROBIN:
+            chosen, ending = _choose(
+                links,
+                _contest(links, reports, guarantees_bps, power, shares, Band(*band)),
+                power,
+                Rules(*rules),
+                Deadline(started_s, stop),
+            )
+        efficiency = receive(links, chosen).spectral_efficiency
+        for ue in range(len(ids)):
+            power[ue] = chosen[ue]
+            if faults[ue] == VALID:
+                reports[SPECTRAL_EFFICIENCY, ue] = efficiency[ue]
+        return ending
+
+    return power_kernel
+
+
+@inlined
+def _choose(
+    links: Links, contest: Contest, power: Floats, rules: Rules, start: Deadline
+) -> tuple[Floats, int]:
+    """Admits at full power, as a request without a coupling would, and then looks for better."""
+    _, sinr, efficiency = receive(links, power)
+    ends_s = start.at_s + _SEARCH_SHARE * rules.budget_s - 2 * (now_s() - start.at_s)
+    halfway = Deadline(start.at_s + rules.budget_s / 2, start.stop)
+    _, at_full_power, ending = admit_senders(contest, efficiency, power, rules, halfway)
+
+    _rank_by_worth_per_hz(contest, sinr, power, rules.admission == Admission.MAX_USERS)
+    demand = _demand(contest)
+    _silence_the_hopeless(links, demand, power)
+    greedy = Rules(_GREEDY, *rules[1:])
+    deadline = Deadline(ends_s, start.stop)
+    best, searched = search(links, demand, contest, power, at_full_power, greedy, deadline)
+    return best, ending | searched
+
+
+@inlined
+def _links(ids: Ints, reports: Floats, coupling: Plain) -> Links:
+    signal, starts, columns, values, data_share, error_quantile = coupling
+    rows_by_id = np.arange(len(ids))
+    sort_rows(rows_by_id, ids, 1)
+    penalty = np.zeros(len(ids))
+    for row in range(len(ids)):
+        ue = read_report(reports, row)
+        if ue.max_delay_s > 0 and ue.packet_size_bytes > 0:
+            penalty[row] = error_quantile / math.sqrt(8 * ue.packet_size_bytes)
+    return Links(signal, split(Matrix(starts, columns, values)), penalty, data_share, rows_by_id)
+
+
+@inlined
+def _contest(
+    links: Links, reports: Floats, guarantees_bps: Floats, power: Floats, shares: Floats, band: Band
+) -> Contest:
+    queue, worth = np.zeros(len(power), np.int64), np.zeros(len(power))
+    for row in range(len(power)):
+        if power[row] > 0:
+            ue = read_report(reports, row)
+            queue[row] = 2 * int(ue.slice_index) + (ue.was_admitted == 0)
+    return Contest(reports.copy(), guarantees_bps, links.rows_by_id, shares, band, queue, worth)
+
+
+@compiled
+def _rank_by_worth_per_hz(contest: Contest, sinr: Floats, power: Floats, by_weight: bool) -> None:
+    """Sets each UE's worth, and a weight that makes weight * efficiency its worth over its need."""
+    weights = contest.reports[_WEIGHT]
+    for ue in range(len(power)):
+        if power[ue] > 0:
+            worth = weights[ue] * (1.0 if by_weight else spectral_efficiency(sinr[ue], 0.0, 1.0))
+            contest.worth[ue] = max(worth, TINY)
+            if contest.guarantees_bps[ue] > 0:
+                weights[ue] = contest.worth[ue] / max(contest.guarantees_bps[ue], TINY)
+
+
+@compiled
+def _demand(contest: Contest) -> Demand:
+    shares, band = contest.shares, contest.band
+    limit_hz, slice_index = np.empty(len(shares)), np.empty(len(contest.queue), np.int64)
+    for index in range(len(shares)):
+        limit_hz[index] = min(shares[index, 0], shares[index, 3]) * band.unit_hz
+    for ue, queue in enumerate(contest.queue):
+        slice_index[ue] = queue // 2
+    price = np.ones(len(shares))
+    return Demand(contest.guarantees_bps, slice_index, limit_hz, price, band.units * band.unit_hz)
+
+
+@compiled
+def _silence_the_hopeless(links: Links, demand: Demand, power: Floats) -> None:
+    """Those that would not fit their slice's limit even if nobody else sent."""
+    alone = receive(links, np.zeros(len(power))).spectral_efficiency
+    for ue in range(len(power)):
+        most_bps = alone[ue] * demand.limit_hz[demand.slice_index[ue]] * (1 + ROUNDING)
+        if alone[ue] == 0 or demand.guarantee_bps[ue] > most_bps:
+            power[ue] = 0.0
