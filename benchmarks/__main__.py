@@ -4,7 +4,7 @@ import platform
 import sys
 
 USUAL = ("solver", "exact", "wire", "batch", "footprint", "simulator", "continuity")
-OTHERS = ("soak",)
+OTHERS = ("soak", "assurance", "control")
 
 
 def main():

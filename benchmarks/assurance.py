@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import in_turns, report, requests
-from slicewise.client import Client, Request, Ues
+from slicewise.client import Client, Request, Slice, Ues
 from slicewise.client.ran.formats import open_log
 from slicewise.control import Assurance
 from slicewise.control.promises import Promises, owed_by
 from slicewise.sim import load_scenario, moving_frames
+from slicewise.sim._in_process import solve_here
 from tests.support.servers import Server
 
 _MOVING = {
@@ -35,8 +36,7 @@ def run(traces=(), figure=None):
     for name, changes in _MOVING.items():
         frames = itertools.islice(moving_frames(load_scenario(changes=changes), 0), _STEPS)
         loads[name] = [frame.request for frame in frames]
-    with Server() as server, Client(server.address) as client, client.stream() as stream:
-        curves = {name: _compare(name, load, stream) for name, load in loads.items()}
+    curves = {name: _compare(name, load) for name, load in loads.items()}
     if figure:
         _plot(curves, figure)
 
@@ -52,19 +52,19 @@ def _trace(path, mhz):
             spectral_efficiency=np.array([r.spectral_efficiency for r in snapshot.reports]),
             min_rate_bps=np.full(count, _TRACE_RATE_BPS),
         )
-        load.append(Request(ues, bandwidth_hz=mhz * 1e6, cell_id="cell"))
+        load.append(Request(ues, bandwidth_hz=mhz * 1e6, slices=[Slice("all")], cell_id="cell"))
     return load
 
 
-def _compare(name, load, stream):
-    fixed = [_scores(load, [stream.allocate(_less(r, m)) for r in load]) for m in _FIXED_MARGINS]
+def _compare(name, load):
+    fixed = [_scores(load, [solve_here(_less(r, m)) for r in load]) for m in _FIXED_MARGINS]
     assured = {}
     print(f"{name}: window, missed with no margin; then missed and kept against hindsight")
     for window in _WINDOWS:
         missed, kept, _ = np.array([scores[window] for scores in fixed]).T
         line = f"{window:>6}{missed[0]:>8.1%}"
         for target in _TARGETS:
-            ours = _scores(load, _assured(load, stream, target, window), [window])[window]
+            ours = _scores(load, _assured(load, target, window), [window])[window]
             assured[target, window] = ours
             share = ours[1] / _where_missed_falls_to(ours[0], missed, kept)
             margin = _where_missed_falls_to(ours[0], missed, _FIXED_MARGINS)
@@ -81,10 +81,10 @@ def _less(request, margin):
     return replace(request, ues=lowered)
 
 
-def _assured(load, stream, target, window):
+def _assured(load, target, window):
     assurance = Assurance(target, window_s=window)
     for step, request in enumerate(load):
-        decision = stream.allocate(assurance.prepare(request, step))
+        decision = solve_here(assurance.prepare(request, step))
         assurance.record(decision)
         yield decision
 

@@ -3,6 +3,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from slicewise.cli._connection import Connection
+from slicewise.cli._encoding import EncodingFlag
 from slicewise.cli._printing import UsageError
 from slicewise.cli._run import ASSURE_HELP, WINDOW_HELP, reliability_of, stop_on_signal
 from slicewise.v1.endpoint import is_loopback
@@ -24,6 +25,7 @@ def control(
     metrics_listen: Annotated[str, "HOST:PORT for Prometheus, or 'off'."] = "127.0.0.1:9465",
     allow_insecure: Annotated[bool, "Allow metrics beyond loopback."] = False,
     connection: Connection,
+    text: EncodingFlag,
 ) -> None:
     """Set a live OCUDU gNB's slice quotas, until SIGTERM or Ctrl-C.
 
@@ -36,6 +38,7 @@ def control(
 
     if not (gnb_config and ue_map):
         raise UsageError("control needs --gnb-config and --ue-map")
+    text.apply()
     listen = None if metrics_listen == "off" else metrics_listen
     if listen:
         check_exposure("--metrics-listen", listen, allow_insecure)

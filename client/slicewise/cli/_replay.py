@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from slicewise.cli._carrier_flags import CarrierFlags
 from slicewise.cli._connection import Connection
+from slicewise.cli._encoding import EncodingFlag
 from slicewise.cli._printing import UsageError, note, say
 from slicewise.cli._request_flags import CellFlags, PolicyFlags, changed
 from slicewise.cli._run import RunFlags, check_outputs
@@ -39,6 +40,7 @@ def replay(
     logs: LogFlags,
     flags: RunFlags,
     connection: Connection,
+    text: EncodingFlag,
     interval_s: Annotated[float, "Between a recording's steps.", (1e-4, 3600)] = 0.1,
 ) -> None:
     """Stream a recording, a trace or a base station's logs, under any policy."""
@@ -46,6 +48,7 @@ def replay(
     from slicewise.client import InputError
     from slicewise.client.ran.formats import RECORDING, open_log
 
+    text.apply()
     within = path.rglob("*.csv") if path.is_dir() else ()
     inputs = [path, cell.slices, logs.ue_map, *(radio.gnb_config or ()), *within]
     check_outputs(*inputs, record=flags.record, decisions=flags.decisions, plot=flags.plot)

@@ -68,13 +68,14 @@ class Timeline:
             self._counts[name][at] += (slice_.admitted_ues, slice_.requested_ues, *promises)
 
     def shares(self, periods: int) -> tuple[NDArray[np.float64], dict[str, NDArray[np.float64]]]:
-        """The edges of at most that many periods, and two rows of shares for each slice.
+        """The edges of at most that many periods, and two rows of shares for each slice with UEs.
 
         The rows are of UEs admitted and of promises kept, with NaN where there were none.
         """
         starts = np.arange(0, self._used, math.ceil(self._used / periods))
         shares = {}
-        for name, counts in self._counts.items():
+        used = {name: counts for name, counts in self._counts.items() if counts.any()}
+        for name, counts in (used or self._counts).items():
             sums = np.add.reduceat(counts, starts).T
             parts, wholes = sums[::2], sums[1::2]
             shares[name] = np.divide(parts, wholes, np.full(parts.shape, np.nan), where=wholes > 0)
@@ -143,9 +144,7 @@ class Tally:
         self.warnings.update(decision.warnings)
         self._digest.update(decision.outcome.tobytes() + decision.bandwidth_hz.tobytes())
         judged = None
-        if (
-            decision.cell_id
-        ):  # without one, networks are independent: an id means nothing in the next
+        if decision.cell_id:  # without one, an id means nothing in the next request
             self._count_flips(decision)
             judged = self._judge(answer)
         self.timeline.add(step.time_s, decision, judged)
