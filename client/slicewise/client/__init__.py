@@ -17,6 +17,7 @@ from slicewise.client._errors import (
 from slicewise.client._request import Admission, Allocation, Grid, IterativeSettings, Request, Slice
 from slicewise.client._sync import Client, Stream
 from slicewise.client._ues import Ue, Ues
+from slicewise.v1.explain import Blocker, LeastBand
 
 __all__ = [
     "Admission",
@@ -25,6 +26,7 @@ __all__ = [
     "AsyncStream",
     "Batch",
     "BatchDecision",
+    "Blocker",
     "Client",
     "Coupling",
     "DeadlineError",
@@ -35,6 +37,7 @@ __all__ = [
     "InvalidRequestError",
     "InvalidUe",
     "IterativeSettings",
+    "LeastBand",
     "Outcome",
     "OverloadedError",
     "Request",

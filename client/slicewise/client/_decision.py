@@ -9,8 +9,10 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from slicewise.client._explain import decided
 from slicewise.client._request import Request
 from slicewise.client._rows import Labels
+from slicewise.v1 import explain
 from slicewise.v1 import scheduler_pb2 as pb
 
 
@@ -219,6 +221,14 @@ class Decision(Grants):
             )
             for each in self._response.slices
         ]
+
+    def blockers(self) -> list[explain.Blocker]:
+        """For each valid UE that is not admitted, what keeps it out and by how much."""
+        return explain.blockers(decided(self.request, self._response.grants, self._ids_as_given))
+
+    def least_band(self) -> explain.LeastBand:
+        """The least band that would serve every valid UE, or why none would."""
+        return explain.least_band(decided(self.request, self._response.grants, self._ids_as_given))
 
     @property
     def invalid_ues(self) -> list[InvalidUe]:
