@@ -25,6 +25,8 @@ def run(server, tmp_path):
     def run_block(language, code):
         program = ["bash", "-e"] if language == "sh" else ["python"]
         code = code.replace("127.0.0.1:50051", server.address)
+        if named := re.match(r"# (\w+\.py)\n", code):  # a file for later blocks to use
+            return (tmp_path / named[1]).write_text(code)
         return passes(*program, "-c", code, cwd=tmp_path, env=env)
 
     return run_block
@@ -34,6 +36,15 @@ def run(server, tmp_path):
 def test_the_examples_run(run, page):
     for language, code in examples(page):
         assert code.startswith("buf ") or run(language, code)
+
+
+def test_the_tutorial_goes_from_a_short_policy_to_its_figure(run, tmp_path):
+    policy, command = examples(ROOT / "docs/tutorial.md")[:2]
+    assert len(policy[1].partition("def ")[2].splitlines()) <= 15
+    run(*policy)
+    output = run("sh", f"{command[1].strip()} --networks 20")
+    assert output.count("cheapest_first") == 3 and "breaks" not in output
+    assert (tmp_path / "results/sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_buf_curl_gets_a_decision_by_reflection(run):
