@@ -61,9 +61,10 @@ def _respelled(pairs: Any, descriptor: Any, prefix: str = "") -> dict[str, Any]:
 def _value(value: Any, field: Any, prefix: str) -> Any:
     if value is None:
         return None
-    if field.is_repeated and not isinstance(value, list):  # as MATLAB writes a list of one
+    is_repeated = field.default_value == []  # old protobuf lacks `is_repeated`, and new `label`
+    if is_repeated and not isinstance(value, list):  # as MATLAB writes a list of one
         value = [value]
-    if field.message_type and field.is_repeated:
+    if field.message_type and is_repeated:
         return [_respelled(each, field.message_type, prefix) for each in value]
     if field.message_type:
         return _respelled(value, field.message_type, prefix)
