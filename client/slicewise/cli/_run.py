@@ -46,6 +46,7 @@ class RunFlags:
         connection: Connection,
         tally: "Tally",
         observe: "Callable[[Answer], None]" = lambda _: None,
+        cells: int = 1,
     ) -> None:
         """Prints the summary however the run ends. The files hold whole lines."""
         from slicewise.cli._summary import print_summary
@@ -69,6 +70,7 @@ class RunFlags:
                 paced=self.realtime,
                 carry_admissions=carry,
                 assurance=assurance,
+                cells=cells,
             ):
                 record(answer.decision.request.to_proto)
                 keep(answer.decision.to_proto)

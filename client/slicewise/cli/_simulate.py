@@ -18,7 +18,7 @@ def simulate(
     steps: Annotated[int | None, "Default: 100; with --moving, until stopped.", (1, None)] = None,
     seed: Annotated[int, "The same seed draws the same networks.", (0, None)] = 0,
     moving: Annotated[bool, "One network in time: UEs move, arrive and leave."] = False,
-    cells: Annotated[int, "Moving networks, side by side.", (1, 1000)] = 1,
+    cells: Annotated[int, "Moving networks, decided in one call.", (1, 1000)] = 1,
     packets: Annotated[int, "Packets to queue for each UE with a delay bound.", (0, 10**7)] = 0,
     scenario_flags: ScenarioFlags,
     cell: CellFlags,
@@ -66,7 +66,7 @@ def simulate(
         note("Running until Ctrl-C.")
     tally = flags.tally(interval_s if moving or flags.realtime else None, interval_s)
     delays = PacketDelays(packets, stream(seed, Stage.PACKETS, 0))
-    flags.run(load(), steps and steps * cells, connection, tally, observe)
+    flags.run(load(), steps and steps * cells, connection, tally, observe, cells)
     if delays.packets:
         least, granted = delays.late_at_minimum, delays.late_at_grant
         say(f"{'late packets':<19}{least / delays.packets:.3%} at the minimum rate")

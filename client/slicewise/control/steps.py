@@ -1,17 +1,17 @@
 """Sends a load to a scheduler, in real time or as fast as it answers."""
 
+import itertools
 import threading
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from typing import NamedTuple
 
-from slicewise.client import Client, Decision, Request, Stream
+from slicewise.client import Client, Decision, Request
 from slicewise.control._ids import Bools, Floats
+from slicewise.control._sender import Sender
 from slicewise.control.assurance import Assurance
 
-# Each cell has its own stream, which lets a proxy spread them; beyond this many they share.
-_MAX_STREAMS = 32
 _PACED_COST_STEPS = 10  # finding the cost takes a second call, so in real time it is sampled
 
 
@@ -54,36 +54,43 @@ def drive(
     paced: bool = False,
     carry_admissions: bool = False,
     assurance: Assurance | None = None,
+    cells: int = 1,
 ) -> Iterator[Answer]:
-    """Ends with the steps, or between two of them once `stopping` is set."""
-    streams: list[Stream] = []
-    stream_of: dict[str, Stream] = {}
-    pace = _Pace(paced, stopping)
-    with ExitStack() as opened:
-        for step in steps:
-            if not pace.wait_for(step.time_s):
+    """Ends with the steps, or between two of them once `stopping` is set.
+
+    Args:
+        cells: The steps come in rounds of this many cells, which are decided in batches.
+    """
+    pace, remaining = _Pace(paced, stopping), iter(steps)
+    with closing(Sender(client, carry_admissions)) as sender:
+        while round_ := list(itertools.islice(remaining, cells)):
+            if not pace.wait_for(round_[0].time_s):
                 return
-            request = step.request
-            if request.cell_id not in stream_of:
-                if len(streams) < _MAX_STREAMS:
-                    stream = client.stream(carry_admissions=carry_admissions)
-                    streams.append(opened.enter_context(stream))
-                stream_of[request.cell_id] = streams[len(stream_of) % _MAX_STREAMS]
-            if assurance:
-                is_fresh = step.measured.is_fresh if step.measured else True
-                request = assurance.prepare(request, step.time_s, is_fresh=is_fresh)
+            requests, margins = zip(*(_prepared(step, assurance) for step in round_), strict=True)
             sent = time.perf_counter()
-            decision = stream_of[request.cell_id].allocate(request)
+            decisions = sender.decide(requests)
             answered = time.perf_counter()
-            cost = None
+            costs: Sequence[Cost | None] = [None] * len(round_)
             if assurance:
-                assurance.record(decision)
+                for decision in decisions:
+                    assurance.record(decision)
                 if not paced or pace.steps % _PACED_COST_STEPS == 1:
-                    plain = client.allocate(assurance.without_margins(decision))
-                    cost = Cost(
-                        assurance.margin, int(plain.admitted.sum() - decision.admitted.sum())
-                    )
-            yield Answer(step, decision, answered - sent, answered - pace.due, cost)
+                    plain = sender.ask([assurance.without_margins(each) for each in decisions])
+                    costs = list(map(_cost, margins, decisions, plain))
+            for step, decision, cost in zip(round_, decisions, costs, strict=True):
+                yield Answer(step, decision, answered - sent, answered - pace.due, cost)
+
+
+def _prepared(step: Step, assurance: Assurance | None) -> tuple[Request, float]:
+    """The request to send, and its mean margin."""
+    if assurance is None:
+        return step.request, 0.0
+    is_fresh = step.measured.is_fresh if step.measured else True
+    return assurance.prepare(step.request, step.time_s, is_fresh=is_fresh), assurance.margin
+
+
+def _cost(margin: float, assured: Decision, plain: Decision) -> Cost:
+    return Cost(margin, int(plain.admitted.sum() - assured.admitted.sum()))
 
 
 class _Pace:

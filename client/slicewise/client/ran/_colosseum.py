@@ -13,7 +13,13 @@ from slicewise.client._errors import InputError
 from slicewise.client.files.table import Row, Table, read_table
 from slicewise.client.files.text import FilePath, warn
 from slicewise.client.ran._trace import columns_in
-from slicewise.client.ran.reports import SECONDS_OR_MILLISECONDS, Snapshot, UeReport, count_skipped
+from slicewise.client.ran.reports import (
+    SECONDS_OR_MILLISECONDS,
+    LinkReport,
+    Snapshot,
+    UeReport,
+    count_skipped,
+)
 from slicewise.radio import Carrier
 
 _REQUIRED = (
@@ -24,7 +30,8 @@ _REQUIRED = (
     "rx_brate uplink [Mbps]",
     "tx_brate downlink [Mbps]",
 )
-_HEADERS = {name: name for name in (*_REQUIRED, "slicing_enabled", "slice_id")}
+_BUFFERS = ("ul_buffer [bytes]", "dl_buffer [bytes]")
+_HEADERS = {name: name for name in (*_REQUIRED, *_BUFFERS, "slicing_enabled", "slice_id")}
 _PERIOD_MS = 250
 _NEW_RUN_MS = 3_600_000  # a silence this long separates two experiments
 _MAX_ROWS = 2_000_000  # in a file
@@ -129,11 +136,14 @@ def _report(table: Table, row: Row) -> tuple[float, UeReport]:
         raise InputError(f"{table.where(row, 'Timestamp')}: must be milliseconds since 1970")
     is_sliced = table.number(row, "slicing_enabled") != 0  # or slice_id is 0 for every UE
     slice_id = table.number(row, "slice_id") if is_sliced else None
+    uplink, downlink = (LinkReport(waiting_bytes=table.number(row, name)) for name in _BUFFERS)
     return time_ms, UeReport(
         id=int(imsi),
         uplink_sinr_db=sinr_db or None,  # the logs have 0 for "not measured"
         cqi=0.0 if cqi == _FLOOR else cqi or None,
         uplink_rate_bps=1e6 * uplink_mbps,
         downlink_rate_bps=1e6 * downlink_mbps,
+        uplink=uplink,
+        downlink=downlink,
         slice=None if slice_id is None else f"{slice_id:g}",
     )
