@@ -32,6 +32,8 @@ class Sender:
         self._batch_size = self._batch_size or _batch_size(requests)
         if self._batch_size == 1:
             return [self._stream(request.cell_id).allocate(request) for request in requests]
+        if self._carries and not self._previous:
+            requests = [_with_none_admitted(request) for request in requests]
         return self._in_batches(requests, self._previous if self._carries else {})
 
     def ask(self, requests: Sequence[Request]) -> list[Decision]:
@@ -65,6 +67,12 @@ class Sender:
                 decision.request = replace(decision.request, latency_budget_s=own_s)
                 decisions.append(decision)
         return decisions
+
+
+def _with_none_admitted(request: Request) -> Request:
+    """The column tells the reader of a recording that admissions were carried."""
+    ues = request.columns
+    return replace(request, ues=replace(ues, was_admitted=np.zeros(np.size(ues.id), bool)))
 
 
 def _batch_size(requests: Sequence[Request]) -> int:
