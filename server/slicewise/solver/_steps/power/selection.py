@@ -26,12 +26,13 @@ from slicewise.solver._steps.state import (
 )
 
 # As NumPy numbers: Numba would compile `descend` again for each plain constant.
-_FIRST_STEPS, _LAST_STEPS = cast(int, np.int64(3)), cast(int, np.int64(100))
-_SETTLED = 1e-3
+_STEPS_IN_A_ROUND, _LAST_STEPS = cast(int, np.int64(12)), cast(int, np.int64(100))
+_SETTLED = 5e-4
 # Each UE that falls silent lowers the others' needs, so most of the rejected get another round.
 _SILENCED_SHARE = 0.4
 # One UE matters more in a small cell, where a round also costs less.
-_STEPS_TIMES_UES, _CHANCES_TIMES_UES, _MOST_CHANCES = 48, 160, 16
+_CHANCES_TIMES_UES, _MOST_CHANCES = 160, 16
+_UNSETTLED_PER_UE, _MOST_UNSETTLED = 1e-3, 0.1
 _STRUCK_OFF = -1
 
 
@@ -86,16 +87,16 @@ def search(
     for share in power:
         senders += share > 0
     chances = min(_CHANCES_TIMES_UES // senders, _MOST_CHANCES)
-    steps_in_a_round = min(1 + _STEPS_TIMES_UES // senders, _FIRST_STEPS)
-    steps, hopefuls = _FIRST_STEPS, np.empty(0, np.int64)
+    roughly = min(_UNSETTLED_PER_UE * senders, _MOST_UNSETTLED)
+    hopefuls = np.empty(0, np.int64)
     while True:
-        efficiency, ending = descend(links, demand, power, steps, 0.0, deadline)
+        efficiency, ending = descend(links, demand, power, _STEPS_IN_A_ROUND, roughly, deadline)
         ranking, admitted, _ = admit_senders(contest, efficiency, power, greedy, deadline)
         if _advantage(contest, admitted, best) >= 0:
             best = admitted
         if ending != FINISHED:
             return best, ending
-        rows, steps = _rows_in_order(ranking), steps_in_a_round
+        rows = _rows_in_order(ranking)
         if not len(hopefuls):
             hopefuls = rows
         if not _silence_some(rows, admitted, power):
