@@ -1,5 +1,7 @@
-"""One decision as tables or CSV, with the reason for each UE that was not admitted."""
+"""One decision as tables or CSV, with what blocks each UE that was not admitted."""
 
+import itertools
+import math
 import sys
 from collections import Counter
 from pathlib import Path
@@ -7,19 +9,22 @@ from pathlib import Path
 import numpy as np
 
 from slicewise.cli._printing import in_units, percent, say, table
-from slicewise.client import Decision, Grant, Outcome
+from slicewise.client import Blocker, Decision, Outcome
 from slicewise.client.files import UeTable
 from slicewise.client.files.output import write_csv
 
-_REASONS = {
-    Outcome.ADMITTED: "",
-    Outcome.NO_CHANNEL: "its spectral efficiency is 0",
-    Outcome.TOO_LARGE: "it alone needs more than its slice may admit",
-    Outcome.NO_ROOM: "it does not fit in what is left for its slice",
-    Outcome.PREEMPTED: "it no longer fits in what is left for its slice",
-    Outcome.INVALID: "a value is negative, not finite or out of range",
-    Outcome.UNDERSERVED: "its equal share is below its need",
+_CAUSES = {
+    "band": "the band",
+    "other_share": "other slices' shares",
+    "admission_limit": "its slice's admission limit",
+    "max_share": "its slice's maximum share",
+    "headroom": "a newcomer's headroom",
+    "no_channel": "no channel",
+    "interference": "its interference",
+    "equal_share": "its equal share",
 }
+_INVALID = "a value is negative, not finite or out of range"
+_EXPLAINED = 10  # rejected UEs that get a sentence under the tables
 
 
 class DecisionView:
@@ -31,6 +36,7 @@ class DecisionView:
         self._slices = [names.get(index, "?") for index in indices]
         self._labels: list[str] | list[int] = decision.id.tolist()
         place_of = {grant.id: place for place, grant in enumerate(self._grants)}
+        self._blockers = {place_of[blocker.id]: blocker for blocker in decision.blockers()}
         self._faults = {}
         for ue in decision.invalid_ues:
             place = place_of[ue.id]
@@ -47,35 +53,54 @@ class DecisionView:
     def print_csv(self) -> None:
         numbers = ["bandwidth_hz", "rate_bps", "required_hz"]
         numbers += ["prb_slots"] if self._decision.request.grid else []
-        rows = [
-            [label, slice_, grant.outcome.name.lower(), *(getattr(grant, n) for n in numbers), why]
-            for label, slice_, grant, why in self._rows()
-        ]
-        write_csv(sys.stdout, [["id", "slice", "outcome", *numbers, "reason"], *rows])
-
-    def print_tables(self) -> None:
-        header = ["id", "slice", "outcome", "need", "granted", "rate"]
-        header += ["PRB-slots"] if self._decision.request.grid else []
+        powers = ["power_share", "spectral_efficiency"] if self._decision.request.coupling else []
+        header = ["id", "slice", "outcome", *numbers, "reason", "blocked_by", "short_hz", *powers]
         rows = [
             [
-                label,
-                slice_,
+                self._labels[at],
+                self._slices[at],
+                grant.outcome.name.lower(),
+                *(getattr(grant, name) for name in numbers),
+                *(
+                    (blocker.reason, blocker.cause, blocker.short_hz)
+                    if (blocker := self._blockers.get(at))
+                    else (self._fault(at), "", "")
+                ),
+                *(getattr(grant, name) for name in powers),
+            ]
+            for at, grant in enumerate(self._grants)
+        ]
+        write_csv(sys.stdout, [header, *rows])
+
+    def print_tables(self) -> None:
+        for print_part in (self._print_ues, self._print_slices):
+            print_part()
+            say()
+        self._print_blockers()
+        self._print_totals()
+
+    def _print_ues(self) -> None:
+        header = ["id", "slice", "outcome", "need", "granted", "rate"]
+        header += ["PRB-slots"] if self._decision.request.grid else []
+        header += ["power"] if self._decision.request.coupling else []
+        rows = [
+            [
+                self._labels[at],
+                self._slices[at],
                 _words(grant.outcome),
                 in_units(grant.required_hz, "Hz"),
                 in_units(grant.bandwidth_hz, "Hz"),
                 in_units(grant.rate_bps, "bit/s"),
                 *([] if grant.prb_slots is None else [grant.prb_slots]),
-                why,
+                *([] if grant.power_share is None else [percent(grant.power_share)]),
+                _in_brief(self._blockers[at]) if at in self._blockers else self._fault(at),
             ]
-            for label, slice_, grant, why in self._rows()
+            for at, grant in enumerate(self._grants)
         ]
-        table([*header, "why"], rows, text=(0, 1, 2, len(header)))
-        say()
-        self._print_slices()
-        say()
-        self._print_totals()
+        table([*header, "blocked by"], rows, text=(0, 1, 2, len(header)))
 
     def _print_slices(self) -> None:
+        header = ["slice", "admitted", "share", "guaranteed", "granted", "room"]
         rows = [
             [
                 slice_.name,
@@ -83,10 +108,33 @@ class DecisionView:
                 percent(slice_.admitted_ues, slice_.requested_ues),
                 in_units(slice_.guaranteed_hz, "Hz"),
                 in_units(slice_.bandwidth_hz, "Hz"),
+                "-" if slice_.room_hz is None else in_units(slice_.room_hz, "Hz"),
             ]
             for slice_ in self._decision.slices
         ]
-        table(["slice", "admitted", "share", "guaranteed", "granted"], rows)
+        minimums = [slice_.min_percent or 0 for slice_ in self._decision.request.slices]
+        if any(minimums):
+            header.insert(4, "minimum share")
+            for row, minimum in zip(rows, minimums, strict=True):
+                row.insert(4, f"{minimum:g}%")
+        table(header, rows)
+        if self._blockers and self._decision.slices[0].room_hz is not None:
+            say("Room is the largest need that would still fit. Only needs and shares take room.")
+
+    def _print_blockers(self) -> None:
+        if not self._blockers:
+            return
+        for at, blocker in itertools.islice(self._blockers.items(), _EXPLAINED):
+            label = str(self._labels[at])[:60]
+            say(f"{'UE ' * label.lstrip('-').isdigit()}{label} {blocker.reason}.")
+        if (more := len(self._blockers) - _EXPLAINED) > 0:
+            say(f"--format csv gives the reason for {more:,} more.")
+        if any(blocker.cause == "no_channel" for blocker in self._blockers.values()):
+            say("No band serves a UE that has no channel.")  # the library would give its number
+        else:
+            least = self._decision.least_band().reason
+            say(f"{least[0].upper()}{least[1:]}.")
+        say()
 
     def _print_totals(self) -> None:
         decision, grid = self._decision, self._decision.request.grid
@@ -96,12 +144,8 @@ class DecisionView:
             band += f" over {grid.slot_count} slots" if grid.slot_count > 1 else ""
         counts = Counter(grant.outcome for grant in self._grants)
         outcomes = ", ".join(f"{count:,} {_words(kind)}" for kind, count in sorted(counts.items()))
-        say(f"{len(self._grants):,} UEs on {band}: {outcomes or 'nothing to decide'}.")
-        if counts[Outcome.NO_ROOM] or counts[Outcome.PREEMPTED]:
-            if any(slice_.min_percent for slice_ in decision.request.slices):
-                say("Other slices keep their minimum shares, even beyond their guarantees.")
-            if headroom := decision.request.newcomer_headroom_percent:
-                say(f"UEs that were not admitted before must leave {headroom:g}% headroom.")
+        ues = "1 UE" if len(self._grants) == 1 else f"{len(self._grants):,} UEs"
+        say(f"{ues} on {band}: {outcomes or 'nothing to decide'}.")
         rate, time = decision.weighted_sum_rate_bps, decision.solve_time_s
         say(f"Weighted sum-rate {in_units(rate, 'bit/s')}, solved in {in_units(time, 's')}.")
         if (gap := decision.optimality_gap) is not None:
@@ -114,16 +158,15 @@ class DecisionView:
             limit = "budget" if decision.budget_exhausted else "memory cap"
             say(f"The {limit} cut the search short.")
 
-    def _rows(self) -> list[tuple[str | int, str, Grant, str]]:
-        return [
-            (
-                self._labels[at],
-                self._slices[at],
-                grant,
-                self._faults.get(at, _REASONS[grant.outcome]),
-            )
-            for at, grant in enumerate(self._grants)
-        ]
+    def _fault(self, at: int) -> str:
+        is_invalid = self._grants[at].outcome == Outcome.INVALID
+        return self._faults.get(at, _INVALID if is_invalid else "")
+
+
+def _in_brief(blocker: Blocker) -> str:
+    if not 0 < blocker.short_hz < math.inf:
+        return _CAUSES[blocker.cause]
+    return f"{_CAUSES[blocker.cause]}, by {in_units(blocker.short_hz, 'Hz')}"
 
 
 def _words(outcome: Outcome) -> str:
