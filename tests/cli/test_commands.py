@@ -25,6 +25,7 @@ def test_the_demo_starts_its_own_server_and_compares_the_policies(command):
         if (found := re.findall(r"([\d.]+)%", line))
     }
     assert embb["round robin"] < 10 < embb["greedy + iterative"] < embb["max-users + iterative"]
+    assert embb["max-users + iterative"] < embb["greedy + iterative + joint"]
 
 
 @pytest.mark.parametrize(
@@ -40,14 +41,29 @@ def test_imports_stay_light(module, unwanted):
 
 def test_allocate_says_who_was_rejected_and_why(command):
     output = command(*EXAMPLE, *CARRIER).stdout
-    assert re.search(r"basement +embb +too large .* it alone needs more than", output)
+    # Of 51 PRBs, the admitted UEs need 26 and other slices' shares hold 5. It needs 30.
+    assert re.search(r"camera-2 +embb +no room +10.8 MHz .* the band, by 3.60 MHz", output)
     assert "9 UEs on 51 PRBs at 30 kHz: 7 admitted, 1 too large, 1 no room." in output
+
+
+def test_allocate_shows_why_a_ue_does_not_fit_beside_another_slices_surplus(command):
+    output = command(*EXAMPLE, "--bandwidth", "20MHz").stdout
+    # 25 Mbit/s at 6 dB needs 10.79 MHz. 20 - 4 (urllc's 20%) - 0.22 (mmtc) - 6.61 leaves 9.18.
+    assert re.search(r"camera-2 +embb +no room .* other slices' shares, by 1.61 MHz", output)
+    assert re.search(r"embb +2 of 4 .* 30% +6.61 MHz +9.18 MHz", output)
+    assert "the shares of 'urllc' and 'mmtc' hold 2.17 MHz" in output
+    least = re.search(r"([\d.]+) MHz would serve everyone", output)[1]
+    assert ": 9 admitted." in command(*EXAMPLE, "--bandwidth", f"{least}MHz").stdout
 
 
 def test_allocates_formats_agree(command):
     rows = list(csv.DictReader(command(*EXAMPLE, *CARRIER, "--format", "csv").stdout.splitlines()))
     response = json.loads(command(*EXAMPLE, *CARRIER, "--format", "json").stdout)
     assert [int(row["prb_slots"]) for row in rows] == response["grants"]["prb_slots"]
+    assert [row["id"] for row in rows if row["blocked_by"] and float(row["short_hz"])] == [
+        "camera-2",
+        "basement",
+    ]
     assert sum(response["grants"]["prb_slots"]) == 51
     quotas = command(*EXAMPLE, *CARRIER, "--format", "ocudu", "--spare-prbs", 2).stdout
     assert [json.loads(line)["cmd"] for line in quotas.splitlines()] == ["rrm_policy_ratio_set"] * 3

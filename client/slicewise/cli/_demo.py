@@ -62,3 +62,4 @@ def print_policies(found: "Sweep", ues: int) -> None:
     say()
     say("The first three are the paper's Proposed, CVX and Baseline. Success is the share of UEs")
     say("whose QoS is met, and Jain's index is of their rates. Times are medians.")
+    say("In the last, the scheduler also chooses the UEs' powers. Power is the sum over all UEs.")

@@ -20,7 +20,9 @@ class ScenarioFlags:
     pilots: Annotated[int | None, "Orthogonal pilots. Default: 10."] = None
     area_m: Annotated[float | None, "Side of the square. Default: 1km."] = None
     shadowing_db: Annotated[float | None, "Its standard deviation. Default: 8dB."] = None
-    power_control: Annotated[Literal["full", "open-loop"] | None, "Default: full."] = None
+    power_control: Annotated[
+        Literal["full", "open-loop", "joint"] | None, "joint: by the scheduler. Default: full."
+    ] = None
     gains: Annotated[Path | None, "Your own gains, UEs by APs: .npy, .mat or CSV."] = None
     gains_unit: Annotated[
         Literal["linear", "db", "loss-db", "db-over-noise"] | None,

@@ -38,6 +38,11 @@ def simulate(
     text.apply()
     changes = cell.changes()
     scenario = scenario_flags.load(changes)
+    if flags.assure_percent and scenario.network.power_control == "joint":
+        raise UsageError(
+            "--assure does not work with joint power control: it lowers each UE's efficiency, "
+            "and there the scheduler chooses the efficiencies"
+        )
     changes |= policy.changes()
     inputs = (scenario_flags.scenario, scenario.network.gains_file, cell.slices)
     scenario_flags.print_notes(scenario, moving)
@@ -48,6 +53,7 @@ def simulate(
         sources, steps = [independent_frames(scenario, seed)], steps or _STEPS
     interval_s = scenario.motion.interval_s
     sent = answered = None
+    power_shares = 0.0
 
     def load() -> Iterator[Step]:
         nonlocal sent
@@ -57,8 +63,10 @@ def simulate(
                 yield Step(step * interval_s, replace(sent.request, **changes))
 
     def observe(answer: Answer) -> None:
-        nonlocal answered
+        nonlocal answered, power_shares
         answered = sent
+        if answer.decision.power_share is not None:
+            power_shares += float(answer.decision.power_share.sum())
         if packets:
             delays.add(answer.decision)
 
@@ -67,6 +75,10 @@ def simulate(
     tally = flags.tally(interval_s if moving or flags.realtime else None, interval_s)
     delays = PacketDelays(packets, stream(seed, Stage.PACKETS, 0))
     flags.run(load(), steps and steps * cells, connection, tally, observe, cells)
+    if power_shares:
+        mean_w = power_shares * scenario.network.max_power_w / tally.decisions
+        share = power_shares / tally.outcomes.sum()
+        say(f"{'power':<19}{mean_w:.3g} W a decision, {share:.1%} of all UEs' full power")
     if delays.packets:
         least, granted = delays.late_at_minimum, delays.late_at_grant
         say(f"{'late packets':<19}{least / delays.packets:.3%} at the minimum rate")

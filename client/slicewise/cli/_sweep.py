@@ -21,8 +21,8 @@ def sweep(
     *,
     policy: Annotated[
         list[str] | None,
-        "Repeat it for each: greedy, max-users+fair, round-robin, or your own as FILE.py:FUNCTION. "
-        "Default: the paper's three.",
+        "Repeat it for each: greedy, max-users+fair, round-robin, joint, or your own as "
+        "FILE.py:FUNCTION. Default: the paper's three.",
     ] = None,
     networks: Annotated[int, "Networks for each value.", (1, 1_000_000)] = 200,
     seed: Annotated[int, "The same seed draws the same networks.", (0, None)] = 0,

@@ -56,6 +56,10 @@ class Assurance:
             time_s: When the report was made, on any clock. By default, now.
             is_fresh: For each UE, False if its efficiency is only repeated from an earlier report.
         """
+        if request.coupling is not None:
+            raise InputError(
+                "assurance lowers efficiencies, and a request with a coupling has none"
+            )
         ues, cell_id = request.columns, request.cell_id
         try:
             ids, reported = np.asarray(ues.id, np.int64), np.array(ues.spectral_efficiency, float)

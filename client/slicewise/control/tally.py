@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slicewise.client import Decision, Outcome
+from slicewise.control._coupled import efficiency_under
 from slicewise.control._ids import RecentCells
 from slicewise.control.promises import (
     DEFAULT_WINDOW_S,
@@ -145,8 +146,9 @@ class Tally:
         self._digest.update(decision.outcome.tobytes() + decision.bandwidth_hz.tobytes())
         judged = None
         if decision.cell_id:  # without one, an id means nothing in the next request
-            self._count_flips(decision)
             judged = self._judge(answer)
+            self._count_flips(decision)
+            self._previous[decision.cell_id] = decision
         self.timeline.add(step.time_s, decision, judged)
         if step.measured:
             self._add_rates(decision, step.measured)
@@ -165,6 +167,8 @@ class Tally:
     def _judge(self, answer: Answer) -> Judged:
         step, decision = answer.step, answer.decision
         efficiency = column(step.request.columns, "spectral_efficiency")
+        if coupling := step.request.coupling:
+            efficiency = efficiency_under(self._previous.get(decision.cell_id), decision, coupling)
         is_measured = (efficiency >= 0) & (step.measured.is_fresh if step.measured else True)
         measured = np.where(is_measured, efficiency, np.nan)
         judged = self.promises.judge(decision.cell_id, step.time_s, decision.id, measured)
@@ -186,4 +190,3 @@ class Tally:
             _, old, new = np.intersect1d(before.id, decision.id, True, return_indices=True)
             self.stays += len(old)
             self.flips += int(np.count_nonzero(before.admitted[old] != decision.admitted[new]))
-        self._previous[decision.cell_id] = decision

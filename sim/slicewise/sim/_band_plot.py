@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from slicewise.client import Decision, Outcome
-from slicewise.sim._problem import Problem
+from slicewise.sim._problem import Problem, problem_of
 from slicewise.sim._style import MAX_SERIES, label, looks
 
 _HEIGHT = 0.5
@@ -17,7 +17,7 @@ _GREY = "#666666"
 
 
 def draw_band(axes: Axes, decision: Decision) -> None:
-    problem, slices = Problem(decision.request), decision.slices
+    problem, slices = problem_of(decision), decision.slices
     band_mhz = problem.bandwidth_hz / 1e6
     turned_away = ~decision.admitted & (decision.outcome != Outcome.INVALID)
     turned_away &= np.isfinite(decision.required_hz)

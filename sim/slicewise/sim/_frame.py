@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from slicewise.client import Decision, InputError, Request
+from slicewise.client import Coupling, Decision, InputError, Request
 from slicewise.sim import own_rules
 from slicewise.sim._coupling import dense_coupling, sparse_coupling
 from slicewise.sim._in_process import solve_here
@@ -15,6 +15,9 @@ from slicewise.sim._scenario import Scenario
 from slicewise.sim._traffic import Traffic
 from slicewise.sim._uplink import Uplink, sinr
 from slicewise.sim.own_rules import read_only
+
+# Above this many UEs, a request for joint power control has only the largest of each row.
+_DENSE_UES, _KEPT = 256, 24
 
 
 class Users(NamedTuple):
@@ -46,7 +49,9 @@ class Frame:
     """One network of K UEs and M APs at one time. Every array is in the request's order of UEs.
 
     Attributes:
-        request: what the network asks of a scheduler, under the default policy.
+        request: what the network asks of a scheduler, under the default policy. Under joint power
+            control it has a coupling and the frame is at full power, until the scheduler chooses:
+            `frame.at_power(decision.power_share)`.
         traffic_class: (K,) indices into the scenario's `traffic`.
         ues_m, aps_m: (K, 2) and (M, 2) positions in metres, or None with your own gains.
     """
@@ -134,7 +139,21 @@ def frame_of(state: State, request_id: str, cell_id: str = "") -> Frame:
         what = f"power_control {own_rules.name_of(control)}"
         shares = own_rules.call(what, control, frame)
         return frame.at_power(own_rules.numbers(what, shares, state.users.id.shape, 1))
-    return frame
+    return for_joint_control(frame) if control == "joint" else frame
+
+
+def for_joint_control(frame: Frame) -> Frame:
+    """The same network, with a request that leaves the powers to the scheduler."""
+    traffic, request = frame._state.traffic, frame.request
+    if request.coupling is not None:
+        return frame
+    coupling = Coupling(
+        *frame.coupling(_KEPT if len(frame.traffic_class) > _DENSE_UES else None),
+        data_share=traffic.data_share,
+        error_probability=traffic.error_probability(),
+    )
+    ues = replace(request.columns, spectral_efficiency=())
+    return replace(frame, request=replace(request, ues=ues, coupling=coupling))
 
 
 def _at_fixed_powers(state: State, request_id: str, cell_id: str) -> Frame:

@@ -1,9 +1,11 @@
 """A request as arrays in Hz, with each UE's need worked out without the solver."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slicewise.client import Request, Slice
+from slicewise.client import Decision, InputError, Request, Slice
 from slicewise.sim._propagation import Floats
 from slicewise.v1.limits import DEFAULT_SLICE_NAMES
 
@@ -37,6 +39,8 @@ class Problem:
     """
 
     def __init__(self, request: Request) -> None:
+        if request.coupling is not None:
+            raise InputError("a request with a coupling has no needs until its powers are chosen")
         self.request, ues, grid = request, request.columns, request.grid
         self.id = np.array(ues.id, np.int64)
         self.slice_index = np.array(ues.slice_index, np.int64)
@@ -93,3 +97,12 @@ class Problem:
         if self.unit_hz is None:
             return share_hz
         return np.floor(share_hz / self.unit_hz * (1 + _ROUNDING)) * self.unit_hz
+
+
+def problem_of(decision: Decision) -> Problem:
+    """What the decision answered. With a coupling, its needs are those at the powers returned."""
+    request = decision.request
+    if decision.spectral_efficiency is not None:
+        ues = replace(request.columns, spectral_efficiency=decision.spectral_efficiency)
+        request = replace(request, ues=ues, coupling=None)
+    return Problem(request)

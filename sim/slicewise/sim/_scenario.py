@@ -73,7 +73,8 @@ class Network(Section):
     aps_per_ue: int = Field(1, ge=1)
     max_power_w: float = Field(0.1, ge=1e-9, le=1e3)
     power_control: Annotated[
-        Literal["full", "open-loop"] | _Function, _function_or("full", "open-loop")
+        Literal["full", "open-loop", "joint"] | _Function,
+        _function_or("full", "open-loop", "joint"),
     ] = "full"
     open_loop_exponent: float = Field(0.5, ge=0, le=1)
     gains: Annotated[Any, AfterValidator(_as_array)] = None

@@ -35,8 +35,9 @@ def sweep(
     Args:
         key: as in `load_scenario`'s changes: "network.antennas", "traffic.urllc.share".
         values: that the key takes in turn.
-        policies: names, such as "greedy", "max-users + fair" or "round-robin", and your own
-            functions from a `Problem` to each UE's band in Hz. Yours are held to the guarantees.
+        policies: names, such as "greedy", "max-users + fair", "round-robin" or "joint" (power
+            control), and your own functions from a `Problem` to each UE's band in Hz. Yours are
+            held to the guarantees.
         scenario: gives the other keys. The paper's if None.
         networks: for each value.
         seed: the same seed draws the same networks.

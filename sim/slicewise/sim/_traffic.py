@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slicewise.client import Ues
+from slicewise.client import InputError, Ues
 from slicewise.radio import shannon_efficiency, short_packet_efficiency
 from slicewise.sim._propagation import Floats, Ints
 from slicewise.sim._scenario import Scenario
@@ -55,6 +55,15 @@ class Traffic:
             spectral_efficiency=self._efficiency(classes, columns["packet_size_bytes"], sinr),
             **{name: column for name, column in columns.items() if column.any()},
         )
+
+    def error_probability(self) -> float | None:
+        """The one that a coupling carries, for all UEs with a delay bound."""
+        found = {each.error_probability for each in self._classes if each.max_delay_s[1] > 0}
+        if len(found) > 1:
+            raise InputError(
+                "joint power control needs one error_probability for all traffic with a delay bound"
+            )
+        return found.pop() if found else None
 
     def _efficiency(self, classes: Ints, packet_size_bytes: Floats, sinr: Floats) -> Floats:
         """Equation 2, in bit/s/Hz: (1 - tau_p / tau_c) log2(1 + SINR).

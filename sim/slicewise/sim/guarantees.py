@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slicewise.client import Decision, Outcome
-from slicewise.sim._problem import Problem
+from slicewise.sim._problem import Problem, problem_of
 from slicewise.sim._propagation import Floats
 
 SLACK = 1e-11  # of the band: the contract forgives each slice's sums 1e-12
@@ -19,8 +19,11 @@ def broken_guarantees(decision: Decision) -> dict[str, str]:
 
     The keys are "G1" to "G6" of scheduler.proto, "priority" (slices are admitted in order),
     "incumbents first" and "whole units" (on a grid). G7 compares two decisions: `sweep` checks it.
+
+    With a coupling, needs are those at the powers returned. A silent UE has no channel there, so
+    nothing is said about who was rejected.
     """
-    problem = Problem(decision.request)
+    problem = problem_of(decision)
     problem.required_hz[decision.outcome == Outcome.INVALID] = np.inf
     return check(problem, decision.admitted, decision.bandwidth_hz, decision.budget_exhausted)
 

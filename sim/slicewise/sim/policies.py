@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from slicewise.client import Admission, Allocation, Decision, InputError, Request, Ues
 from slicewise.client.files.text import expected, name_key
 from slicewise.sim import own_rules
-from slicewise.sim._frame import Frame
+from slicewise.sim._frame import Frame, for_joint_control
 from slicewise.sim._problem import Problem
 from slicewise.sim._propagation import Floats
 from slicewise.sim.guarantees import SLACK, check
@@ -20,6 +20,7 @@ OwnPolicy = Callable[[Problem], ArrayLike]
 Allocate = Callable[[Request], Decision]
 
 PROPOSED, OPTIMUM, BASELINE = "greedy + iterative", "greedy + max-rate", "round robin"
+JOINT = f"{PROPOSED} + joint"
 USUAL = (
     PROPOSED,
     OPTIMUM,
@@ -27,6 +28,7 @@ USUAL = (
     "greedy + fair",
     "max-efficiency + iterative",
     "max-users + iterative",
+    JOINT,
 )
 
 # Far more than these searches take, so that a busy machine cannot change an answer.
@@ -48,14 +50,19 @@ class Result(NamedTuple):
 
 
 class BuiltIn:
-    """Named by an admission, an allocation or both: "max-users + fair"."""
+    """Named by any of an admission, an allocation and "joint": "max-users + fair + joint"."""
 
     def __init__(self, words: str) -> None:
         by_key = {name_key(word): member for word, member in _WORDS.items()}
         chosen: dict[type, Admission | Allocation] = {}
+        self._is_joint = False
         for word in words.split("+"):
+            if name_key(word) == "joint":
+                self._is_joint = True
+                continue
             if (member := by_key.get(name_key(word))) is None:
-                raise InputError(f"unknown policy {word.strip()!r}; {expected(word, _WORDS)}")
+                hint = expected(word, [*_WORDS, "joint"])
+                raise InputError(f"unknown policy {word.strip()!r}; {hint}")
             if type(member) in chosen:
                 raise InputError(f"the policy {words!r} has two {type(member).__name__.lower()}s")
             chosen[type(member)] = member
@@ -64,10 +71,11 @@ class BuiltIn:
         self.name = f"{self._admission.name} + {self._allocation.name}".lower().replace("_", "-")
         if self._allocation is Allocation.ROUND_ROBIN:  # it skips admission
             self.name = BASELINE
+        self.name += " + joint" * self._is_joint
 
     def run(self, frame: Frame, allocate: Allocate) -> Result:
         request = replace(
-            frame.request,
+            (for_joint_control(frame) if self._is_joint else frame).request,
             admission=self._admission,
             allocation=self._allocation,
             latency_budget_s=_BUDGET_S,
@@ -75,6 +83,8 @@ class BuiltIn:
         sent = perf_counter()
         decision = allocate(request)
         round_trip_s = perf_counter() - sent
+        if decision.power_share is not None:
+            frame = frame.at_power(decision.power_share)
         return Result(
             decision.admitted,
             decision.rate_bps,
@@ -93,6 +103,11 @@ class Own:
         self.name, self._function = own_rules.name_of(function), function
 
     def run(self, frame: Frame, _: Allocate) -> Result:
+        if frame.request.coupling is not None:
+            raise InputError(
+                f"the policy {self.name} chooses no powers, so it cannot run under joint power "
+                "control; put the policy 'joint' beside it instead"
+            )
         granted_hz, time_s = self._grants(frame.request)
         problem = Problem(frame.request)  # afresh, since the function may have changed its own
         slack_hz = SLACK * problem.bandwidth_hz

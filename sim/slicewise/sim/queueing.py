@@ -49,8 +49,9 @@ class PacketDelays:
         ues = decision.request.columns
         if ues.max_delay_s is None:
             return
+        chosen = decision.spectral_efficiency  # by joint power control
         efficiency, size, arrivals, bound = np.broadcast_arrays(
-            ues.spectral_efficiency,
+            ues.spectral_efficiency if chosen is None else chosen,
             np.asarray(ues.packet_size_bytes),
             0.0 if ues.arrival_rate_pps is None else ues.arrival_rate_pps,
             ues.max_delay_s,
