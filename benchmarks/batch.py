@@ -14,7 +14,7 @@ from benchmarks.common import columns, in_turns, networks, report
 from benchmarks.wire import echo_of
 from slicewise.client import Batch, Client, Request, Ues
 from slicewise.client._exchange import BATCH, one_batch
-from slicewise.service.batch import answer_batch
+from slicewise.service.answer import answer_batch
 from tests.support.servers import Server
 
 _CELLS = 200

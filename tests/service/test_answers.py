@@ -132,6 +132,10 @@ def test_the_wire_carries_every_field_to_the_solver_and_back(client):
                 assert np.array_equal(getattr(remote, name), getattr(direct, name))
             for name in ("weighted_sum_rate_bps", "optimality_gap", "warnings", "memory_exhausted"):
                 assert getattr(remote, name) == getattr(direct, name)
+            assert remote.blockers() == direct.blockers()
+            assert remote.least_band() == direct.least_band()
+            if len(remote.id):
+                np.testing.assert_equal(remote.to_table(), direct.to_table())
             assert list(map(astuple, remote.invalid_ues)) == direct.invalid_ues
             assert [astuple(each)[:-1] for each in remote.slices] == direct.slices
             rooms = [None] * len(cell.slices) if direct.room_hz is None else direct.room_hz.tolist()

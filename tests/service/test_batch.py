@@ -25,7 +25,7 @@ from slicewise.client import (
 from slicewise.client._exchange import BATCH, one_batch
 from slicewise.service._gate import Gate
 from slicewise.service._metrics import Metrics
-from slicewise.service.batch import answer_batch
+from slicewise.service.answer import answer_batch
 from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1.wire import framed
 from tests.support.batches import as_request, random_cells, same_answer

@@ -9,13 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from slicewise.client._errors import InvalidRequestError
-from slicewise.client._request import Request, check_size, encode_request, labelled_columns
+from slicewise.client._request import (
+    Request,
+    check_size,
+    encode_request,
+    encode_settings,
+    labelled_columns,
+)
 from slicewise.client._rows import Labels, to_columns
 from slicewise.client._ues import Ue, Ues, checked_columns
 from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1.cells import checked_counts
 from slicewise.v1.limits import MAX_CELLS
-from slicewise.v1.wire import framed
+from slicewise.v1.wire import framed_parts
 
 _Columns = dict[str, NDArray[Any]]
 
@@ -73,8 +79,8 @@ def encode_batch(packed: Packed) -> bytes:
         cells.cell_id.extend(packed.cell_id)
     except (TypeError, ValueError):
         raise InvalidRequestError("cell_id: each must be text") from None
-    request = encode_request(packed.request, Ues(**packed.columns))
-    message = framed(cells.REQUEST_FIELD_NUMBER, request) + cells.SerializeToString()
+    parts = framed_parts(cells.REQUEST_FIELD_NUMBER, encode_request(packed.request, packed.columns))
+    message = b"".join([*parts, cells.SerializeToString()])
     check_size(len(message))
     return message
 
@@ -128,14 +134,20 @@ def _checked(field: str, request: Request) -> Request:
 
 
 def _check_alike(index: int, request: Request, first: Request) -> None:
+    if request.admission is not first.admission or request.allocation is not first.allocation:
+        encode_settings(request)  # refuses an enum of another kind, which would pass for equal
     if _shared_by(request) == _shared_by(first):
         return
     for name, its, firsts in zip(_SHARED, _shared_by(request), _shared_by(first), strict=True):
-        if (list(its) != list(firsts)) if name == "slices" else (its != firsts):
+        if its != firsts and not (name == "slices" and _as_tuple(its) == _as_tuple(firsts)):
             raise InvalidRequestError(
                 f"{name}: is {its!r:.80} in request {index}, but {firsts!r:.80} in request 0; "
                 "a batch's cells must have the same band, slices and policy"
             )
+
+
+def _as_tuple(slices: Any) -> Any:
+    return tuple(slices) if isinstance(slices, list) else slices
 
 
 def _aligned_columns(ues: Ues) -> _Columns:

@@ -171,7 +171,7 @@ class Decision(Grants):
         )
 
     def __repr__(self) -> str:
-        return f"<Decision: {self.admitted.sum()} of {len(self.id)} UEs admitted>"
+        return f"<Decision: {self.admitted.sum():,} of {len(self.id):,} UEs admitted>"
 
     def to_proto(self) -> pb.AllocateResponse:
         return self._response
@@ -288,6 +288,8 @@ class Decision(Grants):
         if ue.field == "slice_index":
             known = ", ".join(self.request.slice_names)
             reason = f"names the slice {self._labels.slice[row]!r}, but the slices are {known}"
+        elif ue.field == "spectral_efficiency":
+            reason = reason.replace("is nan", "is left out or NaN")
         return InvalidUe(self._labels.id[row] if self._labels.id else ue.id, ue.field, reason)
 
 

@@ -14,10 +14,11 @@ from slicewise.client._decision import Decision
 from slicewise.client._errors import InvalidRequestError, SlicewiseError
 from slicewise.client._request import Request, encode_request, labelled_columns
 from slicewise.client._retry import error_for
+from slicewise.client._ues import checked_columns
 from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1.endpoint import DEADLINE_SHARE
 from slicewise.v1.limits import DEFAULT_BUDGET_S, MAX_BUDGET_S
-from slicewise.v1.wire import SERVICE, framed
+from slicewise.v1.wire import SERVICE, framed_parts
 
 UNARY, STREAM = f"/{SERVICE}/Allocate", f"/{SERVICE}/StreamAllocate"
 BATCH = f"/{SERVICE}/BatchAllocate"
@@ -55,7 +56,7 @@ def one_call(request: Request) -> Exchange[Decision]:
     def read(reply: bytes) -> Decision:
         return Decision(pb.AllocateResponse.FromString(reply), request, ues.id, labels)
 
-    return Exchange(UNARY, encode_request(request, ues), read, budget_s)
+    return Exchange(UNARY, b"".join(encode_request(request, checked_columns(ues))), read, budget_s)
 
 
 def one_batch(
@@ -89,10 +90,9 @@ class Conversation:
                 self._admitted_by_cell[decision.cell_id] = decision.id[decision.admitted]
             return decision
 
-        message = encode_request(_within(sent, remaining_s), ues)
-        return Exchange(
-            STREAM, framed(pb.StreamAllocateRequest.REQUEST_FIELD_NUMBER, message), read
-        )
+        parts = encode_request(_within(sent, remaining_s), checked_columns(ues))
+        parts = framed_parts(pb.StreamAllocateRequest.REQUEST_FIELD_NUMBER, parts)
+        return Exchange(STREAM, b"".join(parts), read)
 
 
 def _response_in(message: bytes) -> pb.AllocateResponse:

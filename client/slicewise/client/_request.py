@@ -5,13 +5,15 @@ from dataclasses import KW_ONLY, dataclass
 from enum import Enum, IntEnum
 from typing import Any, Self
 
+from numpy.typing import NDArray
+
 from slicewise.client._coupling import Coupling, coupling_of, encode_coupling
 from slicewise.client._errors import InvalidRequestError
 from slicewise.client._rows import Labels, Rows, to_columns
-from slicewise.client._ues import Ues, columns_of, encode_ues
+from slicewise.client._ues import Ues, checked_columns, columns_of, encode_columns
 from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1.limits import DEFAULT_SLICE_NAMES, MAX_MESSAGE_BYTES
-from slicewise.v1.wire import fields_set, framed
+from slicewise.v1.wire import Parts, fields_set, framed_parts
 
 _STREAM_FRAME_BYTES = 5
 
@@ -146,7 +148,9 @@ class Request:
         return labelled_columns(self)[0]
 
     def to_proto(self) -> pb.AllocateRequest:
-        return pb.AllocateRequest.FromString(encode_request(self, self.columns))
+        return pb.AllocateRequest.FromString(
+            b"".join(encode_request(self, checked_columns(self.columns)))
+        )
 
     @classmethod
     def from_proto(cls, message: pb.AllocateRequest) -> Self:
@@ -167,6 +171,18 @@ class Request:
 
 _NO_LABELS = Labels()
 _POLICIES = {"admission": Admission, "allocation": Allocation}
+_EXPECTED: dict[str, tuple[type, str]] = {
+    "bandwidth_hz": (float, "a number of Hz, such as 20e6"),
+    "grid": (Grid, "a Grid"),
+    "slices": (Slice, "a list of Slice"),
+    "admission": (Admission, "an Admission"),
+    "allocation": (Allocation, "an Allocation"),
+    "latency_budget_s": (float, "a number of seconds, such as 0.01"),
+    "newcomer_headroom_percent": (float, "a number from 0 to 100"),
+    "iterative": (IterativeSettings, "an IterativeSettings"),
+    "request_id": (str, "text"),
+    "cell_id": (str, "text"),
+}
 
 
 def _brief(items: Any) -> str:
@@ -183,7 +199,19 @@ def labelled_columns(request: Request) -> tuple[Ues, Labels]:
     return to_columns(request.ues, request.slice_names, request.coupling is not None)
 
 
-def encode_request(request: Request, ues: Ues) -> bytes:
+def encode_request(request: Request, columns: dict[str, NDArray[Any]]) -> Parts:
+    """With these `checked_columns` as its UEs."""
+    parts: Parts = [encode_settings(request)]
+    parts += framed_parts(pb.AllocateRequest.UES_FIELD_NUMBER, encode_columns(columns))
+    if request.coupling is not None:
+        coupling = encode_coupling(request.coupling)
+        parts += framed_parts(pb.AllocateRequest.COUPLING_FIELD_NUMBER, [coupling])
+    check_size(sum(map(len, parts)) + _STREAM_FRAME_BYTES)
+    return parts
+
+
+def encode_settings(request: Request) -> bytes:
+    """All but the UEs and their coupling."""
     message = pb.AllocateRequest()
     for name, value in vars(request).items():
         if value is None or name in ("ues", "coupling"):
@@ -195,16 +223,21 @@ def encode_request(request: Request, ues: Ues) -> bytes:
             elif name in ("grid", "iterative"):
                 message.MergeFrom(pb.AllocateRequest(**{name: _with_whole_numbers(value)}))
             elif isinstance(value, Enum) and name in _POLICIES and not _is_for(name, value):
-                raise TypeError(f"it must be an {_POLICIES[name].__name__}")
+                raise TypeError
             else:
                 setattr(message, name, value)
         except (TypeError, ValueError) as error:
-            raise InvalidRequestError(f"{name}: cannot be {value!r:.80} ({error})") from None
-    encoded = message.SerializeToString() + framed(message.UES_FIELD_NUMBER, encode_ues(ues))
-    if request.coupling is not None:
-        encoded += framed(message.COUPLING_FIELD_NUMBER, encode_coupling(request.coupling))
-    check_size(len(encoded) + _STREAM_FRAME_BYTES)
-    return encoded
+            raise InvalidRequestError(f"{name}: {_complaint(name, value, error)}") from None
+    return message.SerializeToString()
+
+
+def _complaint(name: str, value: Any, error: Exception) -> str:
+    kind, expected = _EXPECTED[name]
+    members = value if name == "slices" and isinstance(value, list | tuple) else [value]
+    is_of_that_kind = all(isinstance(each, kind) for each in members)
+    if is_of_that_kind and not (name == "slices" and isinstance(value, Slice)):
+        return f"cannot be {value!r:.80} ({error})"
+    return f"must be {expected}, not {value!r:.80}"
 
 
 def check_size(message_bytes: int) -> None:

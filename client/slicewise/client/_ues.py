@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from slicewise.client._errors import InvalidRequestError
 from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1.columns import Columns
+from slicewise.v1.wire import Parts
 
 _UES = Columns(pb.Ues)
 
@@ -86,8 +87,8 @@ def checked_columns(ues: Ues) -> dict[str, NDArray[Any]]:
     }
 
 
-def encode_ues(ues: Ues) -> bytes:
-    return _UES.write(checked_columns(ues))
+def encode_columns(columns: dict[str, NDArray[Any]]) -> Parts:
+    return _UES.parts(columns)
 
 
 def checked(field: str, column: ArrayLike, is_real: bool, bits: int = 32) -> NDArray[Any]:

@@ -8,9 +8,10 @@ from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import DecodeError, Message
 from numpy.typing import NDArray
 
-from slicewise.v1.wire import header, split
+from slicewise.v1.wire import Parts, header, split
 
 _DOUBLE, _BYTE = np.dtype("<f8"), np.dtype(np.uint8)
+_COPIED_VALUES = 1024  # fewer are copied sooner than a view of them is made
 
 
 class Columns:
@@ -47,15 +48,21 @@ class Columns:
 
     def write(self, columns: Mapping[str, Any]) -> bytes:
         """The message. Each column is None, or a flat array whose values fit its field."""
-        parts: list[bytes] = []
+        return b"".join(self.parts(columns))
+
+    def parts(self, columns: Mapping[str, Any]) -> Parts:
+        """The same in pieces, which may be views of the columns."""
+        parts: Parts = []
         for name, column in columns.items():
             if column is not None and len(column):
-                if name in self.doubles:
+                if name not in self.doubles:
+                    payload: bytes | memoryview = _varints(column)
+                elif len(column) < _COPIED_VALUES:
                     payload = column.astype(_DOUBLE, copy=False).tobytes()
                 else:
-                    payload = _varints(column)
+                    payload = np.ascontiguousarray(column, _DOUBLE).data.cast("B")
                 parts += (header(self.numbers[name], len(payload)), payload)
-        return b"".join(parts)
+        return parts
 
 
 def _varints(column: NDArray[Any]) -> bytes:

@@ -19,6 +19,10 @@ VARINT, FIXED64, LENGTH_DELIMITED, START_GROUP, END_GROUP, FIXED32 = range(6)
 _PAYLOAD_BYTES = {FIXED64: 8, START_GROUP: 0, END_GROUP: 0, FIXED32: 4}
 
 
+# A message in pieces. Joining them once spares a large one a copy for each message around it.
+Parts = list[bytes | memoryview]
+
+
 class IrregularError(DecodeError):
     """A message that protobuf's libraries would not write like this, though they may read it."""
 
@@ -30,6 +34,10 @@ def fields_set(message: Message, **defaults: Any) -> dict[str, Any]:
 def framed(field_number: int, payload: bytes) -> bytes:
     """A packed column, a string or a nested message, as one field."""
     return header(field_number, len(payload)) + payload
+
+
+def framed_parts(field_number: int, payload: Parts) -> Parts:
+    return [header(field_number, sum(map(len, payload))), *payload]
 
 
 @lru_cache(maxsize=1024)

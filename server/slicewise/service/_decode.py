@@ -42,10 +42,10 @@ class Problem(NamedTuple):
 def decode(message: bytes, in_stream: bool) -> Problem:
     """Of an AllocateRequest, or with `in_stream` of a StreamAllocateRequest."""
     try:
-        return _problem(_request_in(message, in_stream))
+        return problem_in(_request_in(message, in_stream))
     except IrregularError:
         kind: type[Outermost] = pb.StreamAllocateRequest if in_stream else pb.AllocateRequest
-        return _problem(_request_in(rewritten(message, kind), in_stream))
+        return problem_in(_request_in(rewritten(message, kind), in_stream))
 
 
 def ids_in_stream(message: bytes) -> tuple[str, str]:
@@ -69,8 +69,10 @@ def _request_in(message: bytes, in_stream: bool) -> memoryview:
     return parts.get("request", _EMPTY)
 
 
-def _problem(request: memoryview) -> Problem:
+def problem_in(request: memoryview, in_batch: bool = False) -> Problem:
     parts, settings = split(request, _CHANGING)
+    if in_batch and "coupling" in parts:
+        raise ProblemError("coupling", "a batch cannot have one; send that cell alone")
     request_id = _name("request_id", parts.get("request_id", _EMPTY))
     cell_id = _name("cell_id", parts.get("cell_id", _EMPTY))
     ues = _ues(parts.get("ues", _EMPTY))

@@ -1,12 +1,17 @@
 """From the solver's decision to the bytes of a response."""
 
+from itertools import chain, islice
+from typing import Any
+
 from slicewise.service._decode import Problem
-from slicewise.solver import Decision
+from slicewise.solver import BatchDecision, Decision
+from slicewise.solver.totals import cells_with_invalid_ues
+from slicewise.v1 import limits
 from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1.columns import Columns
-from slicewise.v1.wire import framed
+from slicewise.v1.wire import framed_parts
 
-_GRANTS = Columns(pb.Grants)
+_GRANTS, _CELLS, _SLICES = Columns(pb.Grants), Columns(pb.CellResults), Columns(pb.SliceGrants)
 
 
 def encode(problem: Problem, decision: Decision) -> bytes:
@@ -35,15 +40,40 @@ def encode(problem: Problem, decision: Decision) -> bytes:
         response.warnings.append(warning)
     for invalid in decision.invalid_ues:
         response.invalid_ues.add(**invalid._asdict())
-    grants = {
+    grants = _grants(decision)
+    grants["power_share"] = decision.power_share
+    grants["spectral_efficiency"] = decision.spectral_efficiency
+    parts = framed_parts(response.GRANTS_FIELD_NUMBER, _GRANTS.parts(grants))
+    return b"".join([response.SerializeToString(), *parts])
+
+
+def encode_batch(request_id: str, decision: BatchDecision) -> bytes:
+    response = pb.BatchAllocateResponse(request_id=request_id, solve_time_s=decision.solve_time_s)
+    for cell, error in sorted(decision.errors.items()):
+        response.errors.add(cell_index=cell, message=str(error), field=error.field)
+    invalid_ues = chain.from_iterable(
+        (pb.InvalidUe(cell_index=cell, **ue._asdict()) for ue in decision[cell].invalid_ues)
+        for cell in cells_with_invalid_ues(decision)
+    )
+    response.invalid_ues.extend(islice(invalid_ues, limits.MAX_INVALID_UES_IN_BATCH))
+    for message, cells in decision.warnings.items():
+        response.warnings.add(message=message, cell_index=cells)
+    slices = {name: table.reshape(-1) for name, table in decision.slices.items()}
+    return b"".join(
+        [
+            response.SerializeToString(),
+            *framed_parts(response.GRANTS_FIELD_NUMBER, _GRANTS.parts(_grants(decision))),
+            *framed_parts(response.CELLS_FIELD_NUMBER, _CELLS.parts(decision.cells)),
+            *framed_parts(response.SLICES_FIELD_NUMBER, _SLICES.parts(slices)),
+        ]
+    )
+
+
+def _grants(decision: Decision | BatchDecision) -> dict[str, Any]:
+    return {
         "outcome": decision.outcome,
         "bandwidth_hz": decision.bandwidth_hz,
         "rate_bps": decision.rate_bps,
         "required_hz": decision.required_hz,
         "prb_slots": decision.prb_slots,
-        "power_share": decision.power_share,
-        "spectral_efficiency": decision.spectral_efficiency,
     }
-    return response.SerializeToString() + framed(
-        pb.AllocateResponse.GRANTS_FIELD_NUMBER, _GRANTS.write(grants)
-    )

@@ -18,8 +18,7 @@ from grpc_status import rpc_status
 from slicewise.service._decode import ids_in_stream
 from slicewise.service._gate import Gate, Refusal
 from slicewise.service._metrics import Metrics
-from slicewise.service.answer import Answer, Terms, answer
-from slicewise.service.batch import answer_batch
+from slicewise.service.answer import Answer, Terms, answer, answer_batch
 from slicewise.service.logs import log
 from slicewise.solver import ProblemError, StopSignal
 from slicewise.v1 import scheduler_pb2 as pb

@@ -6,8 +6,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from slicewise.service._decode import decode
-from slicewise.service._encode import encode
-from slicewise.solver import BatchDecision, Cell, Decision, Policy, StopSignal, solve
+from slicewise.service._decode_batch import decode_batch
+from slicewise.service._encode import encode, encode_batch
+from slicewise.solver import BatchDecision, Cell, Decision, Policy, StopSignal, solve, solve_batch
+from slicewise.solver.totals import fail_cell
 from slicewise.v1.limits import DEFAULT_BUDGET_S
 
 
@@ -47,6 +49,17 @@ def answer(request: bytes, terms: Terms = _NO_TERMS, *, in_stream: bool = False)
     else:
         decision = solve(ues, cell, policy, coupling=coupling, stop=terms.stop)
     return Answer(encode(problem, decision), cell, policy, decision)
+
+
+def answer_batch(request: bytes, terms: Terms = _NO_TERMS) -> Answer:
+    """Answers a BatchAllocateRequest. It raises what `answer` does, for the batch as a whole."""
+    problem, ue_count, faults = decode_batch(request)
+    ues, cell, policy = problem.ues, problem.cell, _within(problem.policy, terms)
+    with terms.long_search if _is_long(problem.policy) else nullcontext():
+        decision = solve_batch(ues, cell, policy, ue_count=ue_count, stop=terms.stop)
+    for position, error in faults.items():
+        fail_cell(decision, position, error)
+    return Answer(encode_batch(problem.request_id, decision), cell, policy, decision)
 
 
 def _is_long(policy: Policy) -> bool:

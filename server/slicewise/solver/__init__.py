@@ -14,17 +14,20 @@ from slicewise.solver._types.coupling import Coupling
 from slicewise.solver._types.decision import Decision, InvalidUe, SliceGrant
 from slicewise.solver._types.policy import IterativeSettings, Policy
 from slicewise.solver._types.ues import Ues
+from slicewise.v1.explain import Blocker, LeastBand
 
 __all__ = [
     "Admission",
     "Allocation",
     "BatchDecision",
+    "Blocker",
     "Cell",
     "Coupling",
     "Decision",
     "Grid",
     "InvalidUe",
     "IterativeSettings",
+    "LeastBand",
     "Outcome",
     "Policy",
     "ProblemError",

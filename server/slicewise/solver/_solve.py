@@ -39,21 +39,21 @@ class StopSignal:
         self._flag[0] = 1
 
 
-_PAPER_POLICY = Policy()
+PAPER_POLICY = Policy()
 _NO_SEARCH = Policy(latency_budget_s=0)
-_NEVER = StopSignal()
+NEVER = StopSignal()
 _BUDGET = Rules._fields.index("budget_s")
 _ONE_CELL = np.zeros(1, np.int64)
-_NONE_CHOSEN = np.empty(0, np.uint8)
+NONE_CHOSEN = np.empty(0, np.uint8)
 
 
 def solve(
     ues: Ues,
     cell: Cell,
-    policy: Policy = _PAPER_POLICY,
+    policy: Policy = PAPER_POLICY,
     *,
     coupling: Coupling | None = None,
-    stop: StopSignal = _NEVER,
+    stop: StopSignal = NEVER,
 ) -> Decision:
     """Decides who is admitted and what each gets. It releases the GIL.
 
@@ -75,9 +75,9 @@ def solve(
         return _solve_coupled(ues, cell, policy, coupling, stop)
     if not ues._has_efficiency and len(ids):
         raise ProblemError("ues.spectral_efficiency", "is required")
-    results = _new_results(len(ids), 1, len(shares))
+    results = new_results(len(ids), 1, len(shares))
     band = cell._band[:]
-    if kernel(ids, ues._reports, _ONE_CELL, _NONE_CHOSEN, shares, band, rules, stop._flag, results):
+    if kernel(ids, ues._reports, _ONE_CELL, NONE_CHOSEN, shares, band, rules, stop._flag, results):
         raise _repeated_id(ids, results[-1])
     return Decision(results, ues, cell, policy, perf_counter() - started)
 
@@ -102,7 +102,7 @@ def _solve_coupled(
     power = np.empty(len(ids))
     links = (coupling._signal, *coupling._matrix, coupling._data_share, coupling._error_quantile)
     ending = power_kernel(ids, reports, links, shares, band, rules(), stop._flag, power)
-    chosen, results = (power > 0).view(np.uint8), _new_results(len(ids), 1, len(shares))
+    chosen, results = (power > 0).view(np.uint8), new_results(len(ids), 1, len(shares))
     summaries = results[-1]
     if kernel(ids, reports, _ONE_CELL, chosen, shares, band, rules(), stop._flag, results):
         raise _repeated_id(ids, summaries)
@@ -126,7 +126,7 @@ def _repeated_id(ids: Ints, summaries: Floats) -> ProblemError:
     return ProblemError("ues.id", f"{ids[int(summaries[0, REPEATED_ROW])]} is used twice")
 
 
-def _new_results(ues: int, cells: int, slices: int) -> tuple[Bytes, Floats, Floats, Floats]:
+def new_results(ues: int, cells: int, slices: int) -> tuple[Bytes, Floats, Floats, Floats]:
     """In the order of Results."""
     return (
         np.empty((2, ues), np.uint8),

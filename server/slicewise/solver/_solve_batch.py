@@ -6,7 +6,7 @@ from time import perf_counter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slicewise.solver._solve import _NEVER, _NONE_CHOSEN, _PAPER_POLICY, StopSignal, _new_results
+from slicewise.solver._solve import NEVER, NONE_CHOSEN, PAPER_POLICY, StopSignal, new_results
 from slicewise.solver._steps.kernel import load_kernel
 from slicewise.solver._steps.state import NO_REPEAT, REPEATED_ROW, WAS_ADMITTED, Ints
 from slicewise.solver._types.batch import BatchDecision
@@ -21,11 +21,11 @@ from slicewise.v1.cells import CellUes, carried, checked_counts
 def solve_batch(
     ues: Ues | Sequence[Ues],
     cell: Cell,
-    policy: Policy = _PAPER_POLICY,
+    policy: Policy = PAPER_POLICY,
     *,
     ue_count: ArrayLike | None = None,
     previous: BatchDecision | None = None,
-    stop: StopSignal = _NEVER,
+    stop: StopSignal = NEVER,
 ) -> BatchDecision:
     """Decides many cells in one compiled call, each as `solve` would. It releases the GIL.
 
@@ -59,8 +59,8 @@ def solve_batch(
         ues = _after(previous, ues, counts)
 
     starts = counts.cumsum() - counts
-    results = _new_results(len(ues), len(counts), slices)
-    problem = (ues._id, ues._reports, starts, _NONE_CHOSEN, cell._shares, cell._band[:])
+    results = new_results(len(ues), len(counts), slices)
+    problem = (ues._id, ues._reports, starts, NONE_CHOSEN, cell._shares, cell._band[:])
     failed = kernel(*problem, policy._rules, stop._flag, results)
     decision = BatchDecision(results, ues, cell, policy, perf_counter() - started, counts)
     if failed:

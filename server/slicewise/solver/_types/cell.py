@@ -74,6 +74,10 @@ class Cell:
         object.__setattr__(self, "_shares", _shares_in_units(self.slices, band))
         object.__setattr__(self, "_warnings", tuple(_doubts(self.bandwidth_hz, self.grid)))
 
+    def __repr__(self) -> str:
+        band = f"bandwidth_hz={self.bandwidth_hz!r}" if self.grid is None else f"grid={self.grid!r}"
+        return f"Cell({band}, slices=<{', '.join(slice_.name for slice_ in self.slices):.80}>)"
+
     @property
     def total_hz(self) -> float:
         """The whole band, whichever way it was given."""
@@ -101,7 +105,10 @@ def _doubts(bandwidth_hz: float | None, grid: Grid | None) -> Iterator[str]:
     """Figures that no carrier has, each with the unit that would make it likely."""
     if grid is not None:
         spacing_hz = grid.subcarrier_spacing_hz
-        if spacing_hz < 1000:
+        if spacing_hz < 1000 and grid.prb_count % 15_000 == 0 and grid.prb_count < 1e6:
+            counts = f"{spacing_hz:,} Hz and {grid.prb_count:,} PRBs"
+            yield f"grid has a subcarrier spacing of {counts}: are the two swapped?"
+        elif spacing_hz < 1000:
             yield _doubt("grid.subcarrier_spacing_hz", spacing_hz, spacing_hz, "kHz")
         elif spacing_hz > 2e6:
             yield _doubt("grid.subcarrier_spacing_hz", spacing_hz, spacing_hz / 1e6, "kHz")

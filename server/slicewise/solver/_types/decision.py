@@ -1,6 +1,6 @@
 """The answer, as callers read it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +11,10 @@ from slicewise.solver._steps.demand.reports import rule_of
 from slicewise.solver._steps.state import Bytes, Floats, Ints, Report
 from slicewise.solver._types.blame import Blame
 from slicewise.solver._types.cell import PAPER_SLICES, Cell, Slice
+from slicewise.solver._types.explain import decided
 from slicewise.solver._types.policy import Policy
 from slicewise.solver._types.ues import Ues
+from slicewise.v1 import explain
 from slicewise.v1.limits import MAX_INVALID_UES
 
 _ADMITTED, _INVALID = Outcome.ADMITTED.value, Outcome.INVALID.value
@@ -67,10 +69,12 @@ class Grants:
 
     @property
     def admitted(self) -> NDArray[np.bool_]:
+        """Whether each UE's QoS is met."""
         return np.equal(self.outcome, _ADMITTED)
 
     @property
     def bandwidth_hz(self) -> Floats:
+        """The band granted."""
         return self._grants[state.BANDWIDTH_HZ, :]
 
     @property
@@ -119,6 +123,7 @@ class Decision(Grants):
 
     @property
     def slices(self) -> list[SliceGrant]:
+        """Each slice's totals, in the cell's order. Their room is in `room_hz`."""
         has_gap = self._has_gaps
         return [
             SliceGrant(
@@ -169,6 +174,35 @@ class Decision(Grants):
     def warnings(self) -> list[str]:
         """Values that are probably slips, and the parts of the problem that the policy ignored."""
         return warnings_for(self._cell, self._policy, self._flags)
+
+    def blockers(self) -> list[explain.Blocker]:
+        """For each valid UE that is not admitted, what keeps it out and by how much."""
+        return explain.blockers(self._decided())
+
+    def least_band(self) -> explain.LeastBand:
+        """The least band that would serve every valid UE, or why none would."""
+        return explain.least_band(self._decided())
+
+    def to_table(self) -> dict[str, Any]:
+        """Columns by name, for `pandas.DataFrame(...)`. Slices and outcomes are by name."""
+        names = dict(enumerate(slice_.name for slice_ in self._cell.slices))
+        slice_index = self._ues._reports[Report._fields.index("slice_index")]
+        table = {
+            "id": self._ues._id.tolist(),
+            "slice": list(map(names.get, slice_index.tolist())),
+            "outcome": [Outcome(number).name for number in self.outcome.tolist()],
+            "bandwidth_hz": self.bandwidth_hz,
+            "rate_bps": self.rate_bps,
+            "required_hz": self.required_hz,
+            "prb_slots": self.prb_slots,
+            "power_share": self.power_share,
+            "spectral_efficiency": self.spectral_efficiency,
+        }
+        return {name: column for name, column in table.items() if column is not None}
+
+    def _decided(self) -> explain.Decided:
+        problem, is_coupled = (self._ues, self._cell, self._policy), self.power_share is not None
+        return decided(*problem, self.outcome, self._grants, is_coupled)
 
     @property
     def _flags(self) -> int:

@@ -70,6 +70,15 @@ class Policy:
         )
         object.__setattr__(self, "_rules", tuple(rules))
 
+    def __repr__(self) -> str:
+        """The two choices, and any other setting that is not the default."""
+        given = [f"admission=Admission.{Admission(self.admission).name}"]
+        given += [f"allocation=Allocation.{Allocation(self.allocation).name}"]
+        for name in ("latency_budget_s", "newcomer_headroom_percent", "iterative"):
+            if getattr(self, name) != getattr(Policy(), name):
+                given.append(f"{name}={getattr(self, name)!r}")
+        return f"Policy({', '.join(given)})"
+
     @property
     def is_exact(self) -> bool:
         """Whether admission searches for the best set, which can take the whole budget."""
