@@ -7,11 +7,13 @@ With a gNB's WebSocket, `controller.run("ws://127.0.0.1:8001")` takes the place 
 
 import json
 import sys
+import warnings
 from pathlib import Path
 
 from slicewise.client import Client, SlicewiseError, ran
 from slicewise.control import Controller
 
+warnings.showwarning = lambda message, *_: print(message, file=sys.stderr)
 here = Path(__file__).parent
 gnb = ran.read_gnb_config(here / "srsran-gnb.yml")
 

@@ -107,6 +107,11 @@ def test_an_older_file_has_its_slices_at_the_top_and_the_gnbs_defaults_fill_the_
     assert [slice_.name for slice_ in config.slices] == ["sst1", "sst2-sd42"]
 
 
+def test_a_key_without_a_value_takes_its_default(write):
+    text = "cell_cfg:\n  pci:\n  band:\n  channel_bandwidth_MHz:\n  pdsch:\n  slicing:\n"
+    assert ran.read_gnb_config(write(text)).carriers == {"1": Carrier()}
+
+
 def test_a_setting_that_the_model_lacks_is_named(write):
     with pytest.warns(InputWarning, match=r"leaves out pdsch\.end_rb"):
         ran.read_gnb_config(write("cell_cfg: {pdsch: {end_rb: 20}}"))

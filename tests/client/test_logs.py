@@ -132,7 +132,7 @@ def trace(write, text):
 
 
 def test_rows_of_one_time_make_a_step_in_the_files_order(write):
-    rows = ["1;b;x;2,5", "0;b;x;1,5", "0;7;y;3", "0;a;x;-", "1;a;x;oops", "1;a"]
+    rows = ["1;b;x;2,5", "0;b;x;1,5", "0;7,0;y;3", "0;a;x;-", "1;a;x;oops", "1;a"]
     found, skipped = trace(write, "\n".join(["Time (s);ID;cell;Spectral efficiency", *rows]))
     a, b = ue_number("a"), ue_number("b")
     assert [

@@ -62,7 +62,7 @@ class Settings:
 
     def whole(self, key: str, default: int, low: int, high: int) -> int:
         """As in C, 0x starts a hexadecimal number and 0 an octal one."""
-        if key not in self:
+        if self._last(key) is None:
             return default
         expected = f"a whole number from {low} to {high:,}"
         text = self.text(key, "", r"0x[0-9a-f]{1,15}|0[0-7]{0,18}|[1-9][0-9]{0,18}", expected)

@@ -13,7 +13,7 @@ from slicewise.client.files.text import FilePath
 from slicewise.v1.limits import DEFAULT_SLICE_NAMES, MAX_UES
 
 _ANY, _MEASURED = "*", "measured"
-_NUMBER = re.compile(r"[0-9]{1,18}|0x[0-9a-f]{1,15}", re.IGNORECASE)
+_NUMBER = re.compile(r"([0-9]{1,18}|0x[0-9a-f]{1,15})([.,]0+)?", re.IGNORECASE)  # pandas: 7.0
 
 
 class UeMap:
@@ -87,7 +87,7 @@ def read_ue_map(path: FilePath, slices: Sequence[Slice] = ()) -> UeMap:
 
 def ue_number(label: str) -> int:
     """The id that a request has for this text. A name gets a number that depends on it alone."""
-    if _NUMBER.fullmatch(label):
-        return int(label, 16 if "x" in label.lower() else 10)
+    if number := _NUMBER.fullmatch(label):
+        return int(number[1], 16 if "x" in label.lower() else 10)
     digest = hashlib.blake2b(label.encode(errors="replace"), digest_size=7).digest()
     return 2**62 + int.from_bytes(digest)
