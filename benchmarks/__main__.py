@@ -3,7 +3,7 @@ import os
 import platform
 import sys
 
-USUAL = ("solver", "exact", "wire", "batch", "footprint", "simulator", "continuity")
+USUAL = ("solver", "exact", "power", "wire", "batch", "footprint", "simulator", "continuity")
 OTHERS = ("soak", "assurance", "control")
 
 

@@ -157,11 +157,10 @@ def best_set(network, band_hz, admission, slices):
         alone_hz = network.rate_bps / network.efficiency(
             network.signal / (network.interference.diagonal() + 1)
         )
-    for senders in ranked:
-        if not senders.any():
-            return senders
+    for senders in ranked[:-1]:
         if (
             alone_hz[senders].sum() <= band_hz
             and least_need(network, senders, band_hz)() <= band_hz
         ):
             return senders
+    return ranked[-1]  # nobody
