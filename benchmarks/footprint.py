@@ -27,8 +27,8 @@ def run():
 def _after_the_largest_requests():
     (largest,) = requests(100_000, 1)
     with Server() as server, Client(server.address) as client, ExitStack() as streams:
-        for _ in range(64):
+        for _ in range(500):
             streams.enter_context(client.stream()).allocate(largest)
         report(
-            "the same, 64 open streams after 100,000 UEs each", server.resident_bytes(), unit="B"
+            "the same, 500 idle streams after 100,000 UEs each", server.resident_bytes(), unit="B"
         )

@@ -19,6 +19,9 @@ spec:
         - name: slicewise
           image: slicewise:0.1.0  # built from docker/Dockerfile; add your registry
           args: [serve, --listen, "0.0.0.0:50051", --metrics-listen, "0.0.0.0:9464", --allow-insecure]
+          env:
+            # Or running clients would never find a pod that the autoscaler adds.
+            - {name: SLICEWISE_MAX_CONNECTION_AGE, value: 30s}
           ports:
             - {name: grpc, containerPort: 50051}
             - {name: metrics, containerPort: 9464}

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, Self
 
 import grpc
@@ -57,6 +57,17 @@ def _closing_is_an_error() -> Iterator[None]:
         if (task := asyncio.current_task()) and task.cancelling():
             raise
         raise SlicewiseError("the client or the stream was closed before the answer") from None
+
+
+async def _write(call: Any, message: bytes) -> None:
+    try:
+        await call.write(message)
+    except asyncio.InvalidStateError:  # the call has ended: `read` says why
+        pass
+    except grpc.aio.AioRpcError as error:
+        if error.code() == grpc.StatusCode.INTERNAL:  # gRPC's word for an end during the write
+            raise EOFError from None
+        raise
 
 
 class AsyncClient:
@@ -159,8 +170,7 @@ class AsyncStream:
         call = self._call
         try:
             with _closing_is_an_error():
-                with suppress(asyncio.InvalidStateError):  # the call has ended: `read` says why
-                    await call.write(exchange.message)
+                await _write(call, exchange.message)
                 reply: bytes = await call.read()
             if not isinstance(reply, bytes):
                 raise EOFError

@@ -267,7 +267,9 @@ class Coupling(_message.Message):
     ln 2), or 0 if that is negative, with V = 1 - (1 + SINR)^-2 and L its packet size in bytes.
 
     The server looks for the most valuable set of UEs that fits, and for the powers at which that set
-    needs least band. Round robin leaves every UE at full power.
+    needs least band. A slice at its limit has its needs count for more. Best-effort UEs count as
+    needing the band that is left over, so they turn down only as it runs out. Round robin leaves
+    every UE at full power.
 
     A bad value (NaN, infinite, negative or above 1e30) in `signal` makes its UE OUTCOME_INVALID. One
     in `interference` costs one of its two UEs: the one that more bad values touch, or else the

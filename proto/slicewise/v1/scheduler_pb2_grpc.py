@@ -62,7 +62,8 @@ class SchedulerServiceServicer(object):
     def StreamAllocate(self, request_iterator, context):
         """One reply per message, in order. A refused request gets an `error` reply and the stream goes
         on, unless the message is over 16 MiB or the server is stopping. A deadline covers the whole
-        stream, not a message.
+        stream, not a message. A server with `--max-connection-age` ends an old stream with OK, just
+        after a reply: open another, and send again whatever has no reply.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -82,7 +82,8 @@ class SchedulerServiceStub:
     StreamAllocate: _grpc.StreamStreamMultiCallable[_scheduler_pb2.StreamAllocateRequest, _scheduler_pb2.StreamAllocateResponse]
     """One reply per message, in order. A refused request gets an `error` reply and the stream goes
     on, unless the message is over 16 MiB or the server is stopping. A deadline covers the whole
-    stream, not a message.
+    stream, not a message. A server with `--max-connection-age` ends an old stream with OK, just
+    after a reply: open another, and send again whatever has no reply.
     """
     BatchAllocate: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.BatchAllocateRequest, _scheduler_pb2.BatchAllocateResponse]
     """Many cells that have the same band, slices and policy, for little more than the cost of one
@@ -108,7 +109,8 @@ class SchedulerServiceAsyncStub(SchedulerServiceStub):
     StreamAllocate: _aio.StreamStreamMultiCallable[_scheduler_pb2.StreamAllocateRequest, _scheduler_pb2.StreamAllocateResponse]  # type: ignore[assignment]
     """One reply per message, in order. A refused request gets an `error` reply and the stream goes
     on, unless the message is over 16 MiB or the server is stopping. A deadline covers the whole
-    stream, not a message.
+    stream, not a message. A server with `--max-connection-age` ends an old stream with OK, just
+    after a reply: open another, and send again whatever has no reply.
     """
     BatchAllocate: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.BatchAllocateRequest, _scheduler_pb2.BatchAllocateResponse]  # type: ignore[assignment]
     """Many cells that have the same band, slices and policy, for little more than the cost of one
@@ -143,7 +145,8 @@ class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
     ) -> _typing.Union[_abc.Iterator[_scheduler_pb2.StreamAllocateResponse], _abc.AsyncIterator[_scheduler_pb2.StreamAllocateResponse]]:
         """One reply per message, in order. A refused request gets an `error` reply and the stream goes
         on, unless the message is over 16 MiB or the server is stopping. A deadline covers the whole
-        stream, not a message.
+        stream, not a message. A server with `--max-connection-age` ends an old stream with OK, just
+        after a reply: open another, and send again whatever has no reply.
         """
 
     @_abc_1.abstractmethod

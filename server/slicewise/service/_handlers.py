@@ -36,7 +36,9 @@ _RESPONSE = pb.StreamAllocateResponse.RESPONSE_FIELD_NUMBER
 _Code = grpc.StatusCode
 
 
-def scheduler_handler(gate: Gate, metrics: Metrics) -> grpc.GenericRpcHandler:
+def scheduler_handler(
+    gate: Gate, metrics: Metrics, max_stream_age_s: float = math.inf
+) -> grpc.GenericRpcHandler:
     def call_once(method: str, messages: Iterator[bytes], context: grpc.ServicerContext) -> bytes:
         call = _Call(method, context, gate, metrics)
         try:
@@ -50,7 +52,7 @@ def scheduler_handler(gate: Gate, metrics: Metrics) -> grpc.GenericRpcHandler:
     def stream_allocate(
         messages: Iterator[bytes], context: grpc.ServicerContext
     ) -> Iterator[list[bytes]]:
-        call = _Call(_STREAM, context, gate, metrics)
+        call, ends_s = _Call(_STREAM, context, gate, metrics), perf_counter() + max_stream_age_s
         try:
             with gate.calls:
                 # An idle stream must hold neither its last message nor its last reply. So the
@@ -60,6 +62,8 @@ def scheduler_handler(gate: Gate, metrics: Metrics) -> grpc.GenericRpcHandler:
                         yield reply
                     finally:  # after the reply has left, so that the caller does not wait for it
                         call.count()
+                    if perf_counter() >= ends_s:  # only a new stream can go to another replica
+                        return
         except Refusal as refusal:
             call.abort(refusal)
 

@@ -1,6 +1,7 @@
 """The server's life: bind, warm up, serve, drain."""
 
 import gc
+import math
 import socket
 import threading
 import time
@@ -46,10 +47,13 @@ class Server:
         self._gate = Gate(settings.max_calls, settings.max_heavy_solves)
         metrics = Metrics(self._gate, settings.max_slice_labels)
         threads = settings.max_calls + _SPARE_THREADS
+        age_s = settings.max_connection_age_s
+        # gRPC then tells the client to look the name up again, and lets its open calls go on.
+        ageing = [("grpc.max_connection_age_ms", int(1000 * age_s))] if age_s else []
         self._grpc = grpc.server(
             ThreadPoolExecutor(threads),
-            handlers=[scheduler_handler(self._gate, metrics)],
-            options=_OPTIONS,
+            handlers=[scheduler_handler(self._gate, metrics, age_s or math.inf)],
+            options=_OPTIONS + ageing,
             maximum_concurrent_rpcs=8 * threads,  # bounds the calls that wait to be refused
         )
         self._health = _health_on_own_threads()

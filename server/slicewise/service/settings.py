@@ -29,11 +29,16 @@ class Settings:
     shutdown_grace_s: Annotated[float, "Longest wait for work in hand on SIGTERM."] = 15.0
     log_format: Annotated[Literal["json", "text"], "How log lines are written."] = "json"
     log_level: Annotated[Literal["info", "warning", "error"], "Least level logged."] = "info"
+    max_connection_age_s: Annotated[
+        float | None, "Have clients reconnect this often, so that they find new replicas."
+    ] = None
 
     def __post_init__(self) -> None:
         for name in ("max_calls", "max_heavy_solves", "max_slice_labels"):
             if not 1 <= getattr(self, name) <= 10_000:
                 raise StartupError(f"--{name.replace('_', '-')} must be from 1 to 10,000")
+        if self.max_connection_age_s is not None and not 1 <= self.max_connection_age_s <= 86_400:
+            raise StartupError("--max-connection-age must be from 1 s to a day")
         if self.tls_client_ca and not self.tls_cert:
             raise StartupError("--tls-client-ca needs --tls-cert and --tls-key")
         exposed = not _is_loopback("--listen", self.listen)
