@@ -20,7 +20,7 @@ class Columns:
     def __init__(self, kind: type[Message]) -> None:
         repeated = [f for f in kind.DESCRIPTOR.fields if not f.has_presence]
         self._kind = kind
-        self._names = {field.number: field.name for field in repeated}
+        self.names = {field.number: field.name for field in repeated}
         self.numbers = {field.name: field.number for field in repeated}
         self.doubles = {f.name for f in repeated if f.type == FieldDescriptor.TYPE_DOUBLE}
 
@@ -30,21 +30,19 @@ class Columns:
         Raises:
             DecodeError: or its IrregularError, as `wire.split` does.
         """
-        payloads, rest = split(message, self._names)
-        columns = {}
-        for name, payload in payloads.items():
-            if not payload:
-                continue
-            if name in self.doubles:
-                if len(payload) % _DOUBLE.itemsize:
-                    raise DecodeError(f"{name} ends within a number")
-                columns[name] = np.frombuffer(payload, _DOUBLE)
-            elif (varints := payload.tobytes()).isascii():  # each is one byte
-                columns[name] = np.frombuffer(varints, _BYTE)
-            else:
-                alone = self._kind.FromString(header(self.numbers[name], len(varints)) + varints)
-                columns[name] = np.asarray(getattr(alone, name))
-        return columns, rest
+        payloads, rest = split(message, self.names)
+        return {name: self.array(name, each) for name, each in payloads.items() if each}, rest
+
+    def array(self, name: str, payload: memoryview) -> NDArray[Any]:
+        """One column, from its packed bytes."""
+        if name in self.doubles:
+            if len(payload) % _DOUBLE.itemsize:
+                raise DecodeError(f"{name} ends within a number")
+            return np.frombuffer(payload, _DOUBLE)
+        if (varints := payload.tobytes()).isascii():  # each is one byte
+            return np.frombuffer(varints, _BYTE)
+        alone = self._kind.FromString(header(self.numbers[name], len(varints)) + varints)
+        return np.asarray(getattr(alone, name))
 
     def write(self, columns: Mapping[str, Any]) -> bytes:
         """The message. Each column is None, or a flat array whose values fit its field."""
@@ -57,8 +55,8 @@ class Columns:
             if column is not None and len(column):
                 if name not in self.doubles:
                     payload: bytes | memoryview = _varints(column)
-                elif len(column) < _COPIED_VALUES:
-                    payload = column.astype(_DOUBLE, copy=False).tobytes()
+                elif len(column) < _COPIED_VALUES and column.dtype is _DOUBLE:
+                    payload = column.tobytes()
                 else:
                     payload = np.ascontiguousarray(column, _DOUBLE).data.cast("B")
                 parts += (header(self.numbers[name], len(payload)), payload)

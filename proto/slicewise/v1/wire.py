@@ -59,7 +59,13 @@ def fields(message: memoryview) -> Iterator[tuple[int, int, int, int]]:
             tag, start = _read_varint(message, end, 5)
         wire_type = tag & 7
         if wire_type == LENGTH_DELIMITED:
-            length, start = _read_varint(message, start, 5)
+            # Nearly every length is one byte or two, and a call would cost as much as the rest.
+            if start < size and (length := message[start]) < 0x80:
+                start += 1
+            elif start + 1 < size and (high := message[start + 1]) < 0x80:
+                length, start = length & 0x7F | high << 7, start + 2
+            else:
+                length, start = _read_varint(message, start, 5)
             end = start + length
         elif wire_type == VARINT:
             _, end = _read_varint(message, start, 10)

@@ -17,6 +17,7 @@ from slicewise.solver import (
     Slice,
     Ues,
 )
+from slicewise.solver.tables import ues_of_bytes
 from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1.columns import Columns
 from slicewise.v1.limits import MAX_NAME_LENGTH
@@ -99,9 +100,22 @@ def name_too_long(field: str, name: str) -> ProblemError:
 
 
 def _ues(message: memoryview) -> Ues:
-    columns, rest = _UES.read(message)
+    payloads, rest = split(message, _UES.names)
     if rest:
         raise IrregularError("the UEs have a field that we do not know")
+    was_admitted = payloads.pop("was_admitted", None)
+    ues = ues_of_bytes(
+        payloads,
+        _UES.array("id", payloads.pop("id", _EMPTY)),
+        _UES.array("slice_index", payloads.pop("slice_index", _EMPTY)),
+        _UES.array("was_admitted", was_admitted) if was_admitted else None,
+    )
+    return _checked_ues(message) if ues is None else ues
+
+
+def _checked_ues(message: memoryview) -> Ues:
+    """The slower way, which can name a column that is at fault."""
+    columns, _ = _UES.read(message)
     if columns and "id" not in columns:
         raise ProblemError("ues.id", "is required")
     columns.setdefault("id", ())

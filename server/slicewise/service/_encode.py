@@ -4,14 +4,25 @@ from itertools import chain, islice
 from typing import Any
 
 from slicewise.service._decode import Problem
-from slicewise.solver import BatchDecision, Decision
-from slicewise.solver.totals import cells_with_invalid_ues
+from slicewise.solver import Allocation, BatchDecision, Decision, Outcome
+from slicewise.solver.tables import (
+    GAP,
+    GRANTED_HZ,
+    GUARANTEED_HZ,
+    REQUESTED,
+    ROOM_HZ,
+    cells_with_invalid_ues,
+    has_remarks,
+    slice_totals,
+)
 from slicewise.v1 import limits
 from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1.columns import Columns
 from slicewise.v1.wire import framed_parts
 
 _GRANTS, _CELLS, _SLICES = Columns(pb.Grants), Columns(pb.CellResults), Columns(pb.SliceGrants)
+_GRANTS_FIELD = pb.AllocateResponse.GRANTS_FIELD_NUMBER
+_ADMITTED, _ROUND_ROBIN = Outcome.ADMITTED.value, Allocation.ROUND_ROBIN.value
 
 
 def encode(problem: Problem, decision: Decision) -> bytes:
@@ -22,29 +33,38 @@ def encode(problem: Problem, decision: Decision) -> bytes:
     response.weighted_sum_rate_bps = decision.weighted_sum_rate_bps
     response.solve_time_s = decision.solve_time_s
     response.iterations = decision.iterations
-    response.budget_exhausted = decision.budget_exhausted
-    response.memory_exhausted = decision.memory_exhausted
-    room_hz = decision.room_hz
-    for index, slice_ in enumerate(decision.slices):
-        out = response.slices.add()
-        out.name = slice_.name
-        out.bandwidth_hz, out.guaranteed_hz = slice_.bandwidth_hz, slice_.guaranteed_hz
-        out.requested_ues, out.admitted_ues = slice_.requested_ues, slice_.admitted_ues
-        if slice_.optimality_gap is not None:
-            out.optimality_gap = slice_.optimality_gap
-        if room_hz is not None:
-            out.room_hz = room_hz.item(index)
+    if has_remarks(decision):
+        _add_remarks(response, decision)
     if (gap := decision.optimality_gap) is not None:
         response.optimality_gap = gap
-    for warning in decision.warnings:
-        response.warnings.append(warning)
+    has_room = problem.policy.allocation != _ROUND_ROBIN
+    for slice_, totals in zip(
+        problem.cell.slices, slice_totals(decision).tolist()[0], strict=False
+    ):
+        out = response.slices.add()
+        out.name = slice_.name
+        out.bandwidth_hz = totals[GRANTED_HZ]
+        out.guaranteed_hz = totals[GUARANTEED_HZ]
+        out.requested_ues = int(totals[REQUESTED])
+        out.admitted_ues = int(totals[_ADMITTED])
+        if has_room:
+            out.room_hz = totals[ROOM_HZ]
+        if gap is not None:
+            out.optimality_gap = totals[GAP]
+    grants = _grants(decision)
+    if problem.coupling is not None:
+        grants["power_share"] = decision.power_share
+        grants["spectral_efficiency"] = decision.spectral_efficiency
+    parts = framed_parts(_GRANTS_FIELD, _GRANTS.parts(grants))
+    return b"".join([response.SerializeToString(), *parts])
+
+
+def _add_remarks(response: pb.AllocateResponse, decision: Decision) -> None:
+    response.budget_exhausted = decision.budget_exhausted
+    response.memory_exhausted = decision.memory_exhausted
+    response.warnings.extend(decision.warnings)
     for invalid in decision.invalid_ues:
         response.invalid_ues.add(**invalid._asdict())
-    grants = _grants(decision)
-    grants["power_share"] = decision.power_share
-    grants["spectral_efficiency"] = decision.spectral_efficiency
-    parts = framed_parts(response.GRANTS_FIELD_NUMBER, _GRANTS.parts(grants))
-    return b"".join([response.SerializeToString(), *parts])
 
 
 def encode_batch(request_id: str, decision: BatchDecision) -> bytes:

@@ -26,7 +26,7 @@ from prometheus_client.registry import Collector
 from slicewise.service._gate import Gate
 from slicewise.service.answer import Answer
 from slicewise.solver import Admission, Allocation, BatchDecision, Decision, Outcome
-from slicewise.solver.totals import GRANTED_HZ, GUARANTEED_HZ, REQUESTED, TOTALS_WIDTH, slice_totals
+from slicewise.solver.tables import GRANTED_HZ, GUARANTEED_HZ, REQUESTED, TOTALS_WIDTH, slice_totals
 
 _SECONDS = [float(f"{digit}e{power}") for power in range(-6, 1) for digit in (1, 2.5, 5)] + [10]
 _BUDGET_SHARES = [0.001, 0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 1, 1.15, 1.5, 2, 5]

@@ -9,7 +9,7 @@ from slicewise.service._decode import decode
 from slicewise.service._decode_batch import decode_batch
 from slicewise.service._encode import encode, encode_batch
 from slicewise.solver import BatchDecision, Cell, Decision, Policy, StopSignal, solve, solve_batch
-from slicewise.solver.totals import fail_cell
+from slicewise.solver.tables import fail_cell
 from slicewise.v1.limits import DEFAULT_BUDGET_S
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +79,7 @@ class Cell:
         band = f"bandwidth_hz={self.bandwidth_hz!r}" if self.grid is None else f"grid={self.grid!r}"
         return f"Cell({band}, slices=<{', '.join(slice_.name for slice_ in self.slices):.80}>)"
 
-    @property
+    @cached_property
     def total_hz(self) -> float:
         """The whole band, whichever way it was given."""
         return self._band.units * self._band.unit_hz

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 from typing import NamedTuple
 
 from slicewise.solver._enums import Admission, Allocation
@@ -79,10 +80,14 @@ class Policy:
                 given.append(f"{name}={getattr(self, name)!r}")
         return f"Policy({', '.join(given)})"
 
-    @property
+    @cached_property
     def is_exact(self) -> bool:
         """Whether admission searches for the best set, which can take the whole budget."""
-        return self.admission != Admission.GREEDY and self.allocation != Allocation.ROUND_ROBIN
+        return self.admission != Admission.GREEDY and not self._is_round_robin
+
+    @cached_property
+    def _is_round_robin(self) -> bool:
+        return self.allocation == Allocation.ROUND_ROBIN
 
 
 def _check_member(name: str, value: object, kind: type[IntEnum]) -> None:

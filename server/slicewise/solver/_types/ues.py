@@ -7,7 +7,7 @@ from slicewise.solver._steps.state import Floats, Ints, Report
 from slicewise.solver._types import checks
 from slicewise.v1.limits import MAX_UES
 
-_ZEROS, _ONES = np.zeros(MAX_UES), np.ones(MAX_UES)
+ZEROS, ONES = np.zeros(MAX_UES), np.ones(MAX_UES)
 
 
 class Ues:
@@ -49,12 +49,12 @@ class Ues:
     ) -> None:
         ids = np.arange(np.size(slice_index)) if id is None else id
         self._id: Ints = checks.whole_column("ues.id", ids, MAX_UES, "UEs")
-        zeros = _ZEROS[: len(self._id)]
+        zeros = ZEROS[: len(self._id)]
         self._has_efficiency = spectral_efficiency is not None
         columns = (  # in the order of Report
             slice_index,
             zeros if spectral_efficiency is None else spectral_efficiency,
-            _ONES[: len(zeros)] if weight is None else weight,
+            ONES[: len(zeros)] if weight is None else weight,
             zeros if min_rate_bps is None else min_rate_bps,
             zeros if packet_size_bytes is None else packet_size_bytes,
             zeros if arrival_rate_pps is None else arrival_rate_pps,
