@@ -15,7 +15,7 @@ from slicewise.solver._steps.loading import BAND, BYTES, FLOATS, INTS, RULES, TA
 from slicewise.solver._steps.power.descent import Demand
 from slicewise.solver._steps.power.interference import Matrix, split
 from slicewise.solver._steps.power.links import Links, receive, spectral_efficiency
-from slicewise.solver._steps.power.selection import Contest, admit_senders, search
+from slicewise.solver._steps.power.selection import WEIGHT, Contest, admit_senders, search
 from slicewise.solver._steps.sorting import sort_rows
 from slicewise.solver._steps.state import (
     FINISHED,
@@ -25,13 +25,11 @@ from slicewise.solver._steps.state import (
     Bytes,
     Floats,
     Ints,
-    Report,
     Rules,
 )
 
 PowerKernel = Callable[[Ints, Floats, Plain, Floats, Plain, Plain, Bytes, Floats], int]
 
-_WEIGHT = Report._fields.index("weight")
 _GREEDY = Admission.GREEDY.value
 # The share of the budget that the search may reach, less the time for what follows it.
 _SEARCH_SHARE = 0.9
@@ -131,7 +129,7 @@ def _contest(
 @compiled
 def _rank_by_worth_per_hz(contest: Contest, sinr: Floats, power: Floats, by_weight: bool) -> None:
     """Sets each UE's worth, and a weight that makes weight * efficiency its worth over its need."""
-    weights = contest.reports[_WEIGHT]
+    weights = contest.reports[WEIGHT]
     for ue in range(len(power)):
         if power[ue] > 0:
             worth = weights[ue] * (1.0 if by_weight else spectral_efficiency(sinr[ue], 0.0, 1.0))

@@ -22,8 +22,11 @@ from slicewise.solver._steps.state import (
     Band,
     Floats,
     Ints,
+    Report,
     Rules,
 )
+
+WEIGHT = Report._fields.index("weight")
 
 # As NumPy numbers: Numba would compile `descend` again for each plain constant.
 _STEPS_IN_A_ROUND, _LAST_STEPS = cast(int, np.int64(12)), cast(int, np.int64(100))
@@ -31,9 +34,10 @@ _SETTLED = 5e-4
 # Each UE that falls silent lowers the others' needs, so most of the rejected get another round.
 _SILENCED_SHARE = 0.4
 # One UE matters more in a small cell, where a round also costs less.
-_CHANCES_TIMES_UES, _MOST_CHANCES = 160, 16
+_SMALL_CELL, _UES_PER_CHANCE, _MOST_CHANCES = 96, 4, 16
 _UNSETTLED_PER_UE, _MOST_UNSETTLED = 1e-3, 0.1
-_STRUCK_OFF = -1
+_FAVOUR = 2.0**100  # on a weight, which puts its UE first in its queue
+_NOBODY = -1
 
 
 class Contest(NamedTuple):
@@ -80,15 +84,16 @@ def search(
     """Starts with the senders in `power`. Returns powers that admit no less than `best` does.
 
     Each round improves the powers and admits. While some senders are rejected, the worst of them
-    fall silent. Once all fit, the best silent UE gets another chance, a few times over.
+    fall silent. Once all fit, a small cell's silent UEs each get a chance at the head of their
+    queue, since one large UE may be worth more than the small ones that it turns out.
     """
     # The effort goes by the size and not by the clock, so that the answer can be repeated.
-    senders = 1
+    senders = 0
     for share in power:
         senders += share > 0
-    chances = min(_CHANCES_TIMES_UES // senders, _MOST_CHANCES)
+    chances = min((_SMALL_CELL - senders) // _UES_PER_CHANCE, _MOST_CHANCES)
     roughly = min(_UNSETTLED_PER_UE * senders, _MOST_UNSETTLED)
-    hopefuls = np.empty(0, np.int64)
+    hopefuls, woken = np.empty(0, np.int64), _NOBODY
     while True:
         efficiency, ending = descend(links, demand, power, _STEPS_IN_A_ROUND, roughly, deadline)
         ranking, admitted, _ = admit_senders(contest, efficiency, power, greedy, deadline)
@@ -99,10 +104,15 @@ def search(
         rows = _rows_in_order(ranking)
         if not len(hopefuls):
             hopefuls = rows
-        if not _silence_some(rows, admitted, power):
-            if not chances or not _wake_one(hopefuls, power):
-                break
-            chances -= 1
+        if _silence_some(rows, admitted, power):
+            continue
+        if woken != _NOBODY:
+            contest.reports[WEIGHT, woken] /= _FAVOUR
+        woken = _wake_one(hopefuls, power) if chances > 0 else _NOBODY
+        if woken == _NOBODY:
+            break
+        contest.reports[WEIGHT, woken] *= _FAVOUR
+        chances -= 1
 
     power = best.copy()
     efficiency, ending = descend(links, demand, power, _LAST_STEPS, _SETTLED, deadline)
@@ -150,10 +160,10 @@ def _silence_some(rows: Ints, admitted: Floats, power: Floats) -> bool:
 
 
 @compiled
-def _wake_one(hopefuls: Ints, power: Floats) -> bool:
-    """Lets the first silent UE of these send, and strikes it off. False if there is none."""
+def _wake_one(hopefuls: Ints, power: Floats) -> int:
+    """Lets the first silent UE of these send, strikes it off, and returns it."""
     for place, row in enumerate(hopefuls):
-        if row != _STRUCK_OFF and power[row] == 0:
-            power[row], hopefuls[place] = 1.0, _STRUCK_OFF
-            return True
-    return False
+        if row != _NOBODY and power[row] == 0:
+            power[row], hopefuls[place] = 1.0, _NOBODY
+            return int(row)
+    return _NOBODY
