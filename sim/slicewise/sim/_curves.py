@@ -53,7 +53,7 @@ def curves(
         # Policies with one admission coincide. Hollow markers of falling size keep each in sight.
         style: dict[str, Any] = {"color": colour, "marker": marker, "fillstyle": "none"}
         style |= {"markersize": max(5, 12 - 2.5 * index), "linewidth": 1.2, "capsize": 2}
-        axes.errorbar(places, values, margins, label=label(name, 60), **style)
+        axes.errorbar(places, values, np.nan_to_num(margins), label=label(name, 60), **style)
     if places[0] > 0 and places[-1] >= 16 * places[0]:
         axes.set_xscale("log")
         axes.minorticks_off()
@@ -66,7 +66,8 @@ def _bars(axes: Axes, series: Series, scale: float, ticks: Sequence[str]) -> Non
     for index, (name, (colour, _)) in enumerate(zip(series, looks(), strict=False)):
         values, margins = scale * np.array(series[name]).T
         places = np.arange(len(ticks)) + (index - (len(series) - 1) / 2) * width
-        axes.bar(places, values, 0.9 * width, yerr=margins, color=colour, label=label(name, 48))
+        whiskers = np.nan_to_num(margins)  # an old Matplotlib fails if all are NaN
+        axes.bar(places, values, 0.9 * width, yerr=whiskers, color=colour, label=label(name, 48))
     axes.set_xticks(range(len(ticks)), [label(tick) for tick in ticks])
     if sum(map(len, ticks)) > 30:
         axes.tick_params(axis="x", labelrotation=30)
