@@ -34,7 +34,7 @@ def test_changes_go_on_top_of_the_file(write):
     [
         ("[network]\nantenas = 4", "network.antenas: unknown key; did you mean antennas?"),
         ("[network]\npilots = 200", "network: pilots must be fewer than coherence_symbols"),
-        ('[network]\npower_control = "max"', "must be 'full' or 'open-loop', not 'max'"),
+        ('[network]\npower_control = "max"', "must be 'full', 'open-loop' or 'joint', not 'max'"),
         ('bandwidth_hz = "80ms"', "bandwidth_hz: '80ms' is not a number such as 80MHz"),
         ("network = 3", "network: must be a table of keys"),
         ("ues = 2.5", "ues: must be a valid integer"),
@@ -182,3 +182,22 @@ def test_binary_gains_drive_the_simulator(tmp_path, write):
 def test_bad_gains_are_named(write, name, content, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read_gains(write(content, name))
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("a,b,ue\n-90,-100,u1\n-110,-120,u2\n", "left out column 3"),
+        ("u1,-90,,-100,ok\nu2,-110,,-120,redo\n", "left out column 3, .* and 1 more"),
+        ("1E 9,1E 10\n-90,-100\n-110,-120\n", "row 1 has no plain number"),
+    ],
+)
+def test_what_is_left_out_of_a_csv_of_gains_is_noted(write, text, note):
+    with pytest.warns(InputWarning, match=note):
+        gains = read_gains(write(text))
+    np.testing.assert_allclose(gains, [[1e-9, 1e-10], [1e-11, 1e-12]])
+
+
+def test_an_empty_scenario_file_is_noted(write):
+    with pytest.warns(InputWarning, match="sets no key"):
+        assert load_scenario(write("", "s.toml")).ues == 100

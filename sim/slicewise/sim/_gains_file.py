@@ -60,11 +60,13 @@ def _matlab(path: Path, variable: str | None) -> NDArray[Any]:
 
 
 def _csv(path: Path) -> Floats:
-    """Titles, a header row and a column of labels are left out."""
+    """Titles, a header row and columns of labels or remarks are left out."""
     rows, delimiter = _rows(path)
     width = max((at + 1 for at, cell in enumerate(rows[-1][1]) if cell), default=0) if rows else 0
     headings = list(itertools.takewhile(lambda row: not any(map(_is_numeric, row[1])), rows))
     rows = rows[len(headings) :]
+    if rows and headings and all(re.match(r"\W?[0-9]", cell) for cell in headings[-1][1][:width]):
+        warn(f"{path}: row {headings[-1][0]} has no plain number, so it was taken as the header")
     if len(rows) > 1 and _numbers_the_columns(rows[0][1], width):
         headings.append(rows.pop(0))
         if _is_numeric(headings[-1][1][0]):
@@ -74,16 +76,17 @@ def _csv(path: Path) -> Floats:
         warn(f"{path}, row {line}: skipped {label!r}, which sums up other rows")
     if not rows:
         raise InputError(f"{path} holds no numbers")
-    blank_corner = headings and not headings[-1][1][0]
-    first = 1 if blank_corner or not any(_is_numeric(cells[0]) for _, cells in rows) else 0
+    columns = _columns_of_numbers(path, rows, width)
+    if headings and not headings[-1][1][0]:  # a blank corner is above labels, even numeric ones
+        columns = [at for at in columns if at]
     sample = itertools.islice((cell for _, cells in rows for cell in cells), 10_000)
     mark = decimal_mark_in(sample, delimiter)
-    values = np.empty((len(rows), width - first))
+    values = np.empty((len(rows), len(columns)))
     for at, (line, cells) in enumerate(rows):
         if len(cells) < width or any(cells[width:]):
             raise InputError(f"{path}, row {line}: expected {width} cells, as in the last row")
-        values[at] = _numbers(f"{path}, row {line}", cells[:width], first, mark)
-    if not first and min(values.shape) > 1 and _counts_up(values[:, 0]):
+        values[at] = _numbers(f"{path}, row {line}", cells, columns, mark)
+    if min(values.shape) > 1 and columns[0] == 0 and _counts_up(values[:, 0]):
         warn(f"{path}: the first column counts up, so it was taken as the rows' numbers")
         values = values[:, 1:]
     return values
@@ -110,17 +113,27 @@ def _rows(path: Path) -> tuple[list[tuple[int, list[str]]], str]:
     return rows, delimiter
 
 
-def _numbers(where: str, cells: list[str], first: int, mark: str) -> list[float]:
-    """Of a row's cells from `first` on."""
+def _columns_of_numbers(path: Path, rows: list[tuple[int, list[str]]], width: int) -> list[int]:
+    def has_a_number(at: int) -> bool:
+        return any(at < len(cells) and _is_numeric(cells[at]) for _, cells in rows)
+
+    columns = list(filter(has_a_number, range(width)))
+    if left_out := sorted(set(range(1, width)) - set(columns)):
+        more = f", and {len(left_out) - 1:,} more like it" if len(left_out) > 1 else ""
+        warn(f"{path}: left out column {left_out[0] + 1}, which has no numbers{more}")
+    return columns
+
+
+def _numbers(where: str, cells: list[str], columns: list[int], mark: str) -> list[float]:
     if mark in ("", "."):
         with contextlib.suppress(ValueError):  # plain numbers are read much faster like this
-            return list(map(float, cells[first:]))
+            return [float(cells[at]) for at in columns]
     numbers = []
-    for column, cell in enumerate(cells[first:], first + 1):
+    for at in columns:
         try:
-            numbers.append(parse_quantity(cell, "gain_db", mark))
+            numbers.append(parse_quantity(cells[at], "gain_db", mark))
         except ValueError as error:
-            raise InputError(f"{where}, column {column}: {error}") from None
+            raise InputError(f"{where}, column {at + 1}: {error}") from None
     return numbers
 
 

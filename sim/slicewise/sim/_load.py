@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from slicewise.client import InputError
-from slicewise.client.files.text import FilePath, name_key
+from slicewise.client.files.text import FilePath, name_key, warn
 from slicewise.client.files.toml import read_toml, validated
 from slicewise.sim._problem import DEFAULT_SLICES
 from slicewise.sim._scenario import Scenario, TrafficClass
@@ -32,6 +32,8 @@ def load_scenario(
         network.power_control     f(frame) -> (K,) shares of full power; the frame is at full power
     """
     values = read_toml(path) if path else {}
+    if path and not values:
+        warn(f"{path} sets no key, so the scenario is the paper's")
     scenario = validated(Scenario, values, path)
     if path and scenario.network.gains_file:
         beside = Path(path).parent / scenario.network.gains_file

@@ -38,7 +38,8 @@ def _function_or(*choices: str) -> PlainValidator:
 
     def check(value: Any) -> Any:
         if not (callable(value) or (isinstance(value, str) and value in choices)):
-            raise ValueError(f"must be {' or '.join(map(repr, choices))}, not {value!r:.80}")
+            listed = " or ".join(", ".join(map(repr, choices)).rsplit(", ", 1))
+            raise ValueError(f"must be {listed}, not {value!r:.80}")
         return value
 
     return PlainValidator(check)

@@ -76,7 +76,7 @@ def _linear(source: str, values: Floats, unit: str | None, noise_w: float) -> Fl
     if unit == "db-over-noise":  # the SNR of a 1 mW sender
         gains *= noise_w / 1e-3
     hint = f"; if the unit is wrong, set gains_unit to one of {', '.join(_BOUNDS)}"
-    if unit != "db-over-noise" and (values < 0).any() and (values > 0).any():
+    if unit != "db-over-noise" and values.min() < 0 < values.max() < np.inf:
         hint = (
             "; values of both signs are usually dB over the noise: set gains_unit to db-over-noise"
         )
