@@ -85,7 +85,15 @@ class Frame:
 
     @property
     def sinr(self) -> Floats:
-        """(K,) each UE's linear SINR at `power_w`, by equation 3, with any `motion.wobble_db`."""
+        """(K,) each UE's linear SINR at `power_w`: equation 3, for maximum-ratio combining.
+
+            SINR_k = N d_k G_k^2 / (sum_j d_j sum_m gamma_km beta_jm + N C_k + G_k)
+
+        N is the antennas of an AP, d a UE's power over the noise, and m runs over k's serving APs.
+        gamma_km is the variance of the MMSE estimate of a channel, and G_k = sum_m gamma_km. The
+        other UEs j on k's pilot add C_k = sum_j d_j (sum_m gamma_km beta_jm / beta_km)^2.
+        On a moving network, any `motion.wobble_db` is on top.
+        """
         return sinr(self._state.link) * self._state.wobble
 
     def coupling(self, kept: int | None = None) -> tuple[Floats, Any]:
@@ -112,7 +120,8 @@ class Frame:
     def solve(self, **changes: Any) -> Decision:
         """The scheduler's decision, made in this process with no server.
 
-        `changes` are fields of the request: `frame.solve(admission=Admission.MAX_USERS)`.
+        `changes` are fields of the request: `frame.solve(admission=Admission.MAX_USERS)`. The first
+        call after an install compiles the solver.
         """
         return solve_here(replace(self.request, **changes))
 

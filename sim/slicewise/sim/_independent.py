@@ -18,8 +18,13 @@ from slicewise.sim.seeds import Stage, stream
 def independent_frames(scenario: Scenario, seed: int = 0) -> Iterator[Frame]:
     """Networks without end, each with new positions, shadowing, pilots and traffic.
 
-    The same `seed`, a whole number from 0, gives the same networks. With your own gains only the
-    pilots and the traffic are drawn, and several networks of gains are used in turn.
+    In dB, the gain of a link of d km is -L - 35 log10(d) + sigma z beyond 50 m, with L the path
+    loss at 1 km, sigma the shadowing and z standard normal. `Frame.sinr` follows from the gains.
+
+    Args:
+        scenario: with your own gains, only the pilots and the traffic are drawn, and several
+            networks of gains are used in turn.
+        seed: a whole number from 0. The same seed gives the same networks.
     """
     network, traffic = scenario.network, Traffic(scenario)
     given = own_gains(scenario) if network.has_own_gains else None

@@ -31,8 +31,13 @@ class _Crowd(NamedTuple):
 def moving_frames(scenario: Scenario, seed: int = 0, cell: int = 0) -> Iterator[Frame]:
     """One network in time, without end: a frame every `scenario.motion.interval_s`.
 
-    It starts with `scenario.ues` UEs, and arrivals keep that as the mean. Under one `seed`, each
-    `cell` number is another network, whose requests have the `cell_id` "cell-0" and so on.
+    It starts with `scenario.ues` UEs. In each step a UE leaves with probability
+    1 - exp(-interval_s / mean_stay_s), and Poisson arrivals keep the mean number.
+
+    Args:
+        scenario: its gains must come from positions, not from your own array or file.
+        seed: a whole number from 0. The same seed gives the same run.
+        cell: under one seed, each number is another network, with the `cell_id` "cell-0" and so on.
     """
     if scenario.network.has_own_gains:
         raise InputError("your own gains have no positions, so their UEs cannot move")

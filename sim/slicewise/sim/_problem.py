@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from slicewise.client import Decision, InputError, Request, Slice
 from slicewise.sim._propagation import Floats
-from slicewise.v1.limits import DEFAULT_SLICE_NAMES
+from slicewise.v1.limits import DEFAULT_ADMISSION_LIMITS_PERCENT
 
-DEFAULT_SLICES = (
-    Slice(DEFAULT_SLICE_NAMES[0], admission_limit_percent=80),
-    Slice(DEFAULT_SLICE_NAMES[1]),
+DEFAULT_SLICES = tuple(
+    Slice(name, admission_limit_percent=percent)
+    for name, percent in DEFAULT_ADMISSION_LIMITS_PERCENT.items()
 )
 _ROUNDING = 1e-12  # that a whole number of PRB-slots may be off by
 
@@ -26,11 +26,11 @@ class Problem:
         id, slice_index, weight, was_admitted: (K,), as in the request.
         spectral_efficiency: (K,) in bit/s/Hz.
         required_rate_bps: (K,) the rate that meets the UE's QoS. That is its `min_rate_bps`, or
-            8L (A + 1 / D) for a delay bound if that is more. A `delay_reliability` p puts
-            ln(1 / (1 - p)) in place of the 1.
+            8L (A + 1 / D) if that is more, for A packets a second of L bytes and a delay bound of
+            D seconds. A `delay_reliability` p puts ln(1 / (1 - p)) in place of the 1.
         required_hz: (K,) the need: that rate over the efficiency. Infinite without a channel.
         usable_hz: (K,) the band at the UE's rate cap. Infinite without a cap.
-        bandwidth_hz: the whole band.
+        bandwidth_hz: the whole band. Like every name that ends in _hz, it is in Hz.
         unit_hz: a PRB-slot, or None without a grid. Needs round up to it, and shares down.
         slice_names: (S,) highest priority first.
         admission_limit_hz: (S,) the most that a slice's admitted UEs may need together.
@@ -63,8 +63,8 @@ class Problem:
         slices = request.slices or DEFAULT_SLICES
         self.slice_names = [each.name for each in slices]
         self.admission_limit_hz = self._shares([each.admission_limit_percent for each in slices])
-        self.min_hz = self._shares([each.min_percent for each in slices])
-        self.dedicated_hz = self._shares([each.dedicated_percent for each in slices])
+        self.min_hz = self._shares([each.min_percent or 0 for each in slices])
+        self.dedicated_hz = self._shares([each.dedicated_percent or 0 for each in slices])
         self.max_hz = self._shares([each.max_percent for each in slices])
 
     def __repr__(self) -> str:

@@ -159,7 +159,18 @@ def _paper_traffic() -> tuple[TrafficClass, ...]:
 
 
 class Scenario(Section):
-    """What is simulated: the keys of a scenario file. `load_scenario` makes one."""
+    """What is simulated: the keys of a scenario file. `load_scenario` makes one.
+
+    examples/scenario.toml has every key, with its unit and the paper's value.
+
+    Attributes:
+        ues: K, the UEs in a network. In a moving one, their mean number.
+        bandwidth_hz: B, the band. The noise is k T B times the noise figure.
+        network: the APs, propagation, pilots, association and powers.
+        motion: speeds and stays, which only `moving_frames` uses.
+        traffic: the classes of UE, each with its share and the ranges of its QoS.
+        slices: highest priority first. If empty, the paper's two.
+    """
 
     version: Literal[1] = 1
     ues: int = Field(100, ge=0, le=MAX_UES)
