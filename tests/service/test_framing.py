@@ -1,5 +1,7 @@
 """Our reader of protobuf's framing, against protobuf's own parser."""
 
+import random
+
 import numpy as np
 import pytest
 from google.protobuf.empty_pb2 import Empty
@@ -8,8 +10,8 @@ from google.protobuf.unknown_fields import UnknownFieldSet
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from slicewise.service.answer import answer
-from slicewise.solver import ProblemError
+from slicewise.service.answer import answer, answer_batch
+from slicewise.solver import Cell, ProblemError, Ues, solve
 from slicewise.v1 import scheduler_pb2 as pb
 from slicewise.v1 import wire
 from slicewise.v1.columns import Columns
@@ -86,6 +88,13 @@ def test_a_damaged_message_is_read_the_same_or_refused_by_both(message):
         assert read == outcome(theirs, message)
 
 
+@pytest.mark.parametrize("length", [0, 1, 127, 128, 129, 2**14 - 1, 2**14, 2**21])
+def test_a_length_is_read_whole_or_refused_wherever_the_message_ends(length):
+    message = wire.framed(16, bytes(length))
+    for end in (*range(1, 7), len(message) - 1, len(message)):
+        assert outcome(lambda m: list(ours(m)), message[:end]) == outcome(theirs, message[:end])
+
+
 @settings(max_examples=100)
 @given(
     st.lists(st.integers(-(2**63), 2**63 - 1) | st.integers(0, 127)),
@@ -136,3 +145,53 @@ def test_any_request_gets_the_answer_of_the_same_one_rewritten_by_protobuf(in_st
     except DecodeError:
         expected = "refused"
     assert verdict(message, in_stream) == expected
+
+
+BATCH = wire.framed(1, GOOD) + wire.framed(2, b"\x01\x01") + wire.framed(3, b"a") * 2
+
+
+def batch_verdict(message):
+    try:
+        response = pb.BatchAllocateResponse.FromString(answer_batch(message).response)
+    except (DecodeError, ProblemError):
+        return "refused"
+    return response.grants.SerializeToString(), response.slices.SerializeToString()
+
+
+@settings(max_examples=250)
+@given(st.data())
+def test_any_batch_gets_the_answer_of_the_same_one_rewritten_by_protobuf(data):
+    extra = data.draw(a_field(st.integers(1, 4), SHORT | a_field(SOME, SHORT)))
+    message = data.draw(st.sampled_from([BATCH + extra, extra + BATCH]) | damaged(st.just(BATCH)))
+    try:
+        expected = batch_verdict(pb.BatchAllocateRequest.FromString(message).SerializeToString())
+    except DecodeError:
+        expected = "refused"
+    assert batch_verdict(message) == expected
+
+
+UE_COLUMNS = [field.name for field in pb.Ues.DESCRIPTOR.fields]
+
+
+@settings(max_examples=200)
+@given(
+    st.sets(st.sampled_from(UE_COLUMNS[3:])),
+    st.dictionaries(st.sampled_from(UE_COLUMNS[1:]), st.integers(0, 4), max_size=2),
+    st.integers(0, 999).map(random.Random),
+)
+def test_columns_of_any_length_are_read_as_the_library_reads_the_same_lists(given_, lengths, rng):
+    lengths = dict.fromkeys([*UE_COLUMNS[1:3], *sorted(given_)], 3) | lengths
+    columns = {name: rng.choices([0, 1], k=count) for name, count in lengths.items() if count}
+    columns["id"] = [300, -2, 5]
+
+    def outcome_of(decide):
+        try:
+            decision = decide()
+        except ProblemError as error:
+            return error.field
+        return decision.outcome.tolist(), decision.required_hz.tolist(), decision.invalid_ues
+
+    message = pb.AllocateRequest(bandwidth_hz=9, ues=columns).SerializeToString()
+    assert outcome_of(lambda: answer(message).decision) == outcome_of(
+        lambda: solve(Ues(**{"slice_index": (), **columns}), Cell(bandwidth_hz=9))
+    )

@@ -106,6 +106,7 @@ class AsyncClient:
         return await self._call(HEALTH_CHECK, timeout_s)
 
     async def close(self) -> None:
+        """See `Client.close`."""
         for channel in self._channels.take_all():
             await channel.close()
 
@@ -141,6 +142,7 @@ class AsyncStream:
         self._closed = False
 
     async def allocate(self, request: Request, *, timeout_s: float | None = None) -> Decision:
+        """See `Stream.allocate`."""
         attempts = self._channels.attempts(timeout_s, budget_of(request))
         try:
             async with asyncio.timeout(attempts.remaining_s), self._turn:
@@ -151,6 +153,7 @@ class AsyncStream:
             raise attempts.timed_out() from None
 
     async def close(self) -> None:
+        """See `Stream.close`."""
         self._closed = True
         self._hang_up()
 

@@ -66,6 +66,7 @@ class BatchDecision(Grants):
         return f"<BatchDecision: {len(self):,} cells{failed}, {admitted}>"
 
     def to_proto(self) -> pb.BatchAllocateResponse:
+        """The response as it came."""
         return self._response
 
     @cached_property

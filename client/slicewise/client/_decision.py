@@ -63,6 +63,7 @@ class Grant:
 
     @property
     def admitted(self) -> bool:
+        """Whether its QoS is met."""
         return self.outcome is Outcome.ADMITTED
 
 
@@ -108,22 +109,27 @@ class Grants:
 
     @cached_property
     def outcome(self) -> NDArray[np.int32]:
+        """Each UE's `Outcome`, as a number."""
         return np.asarray(self._response.grants.outcome, np.int32)
 
     @cached_property
     def admitted(self) -> NDArray[np.bool_]:
+        """Whether each UE's QoS is met."""
         return np.equal(self.outcome, pb.OUTCOME_ADMITTED)
 
     @cached_property
     def bandwidth_hz(self) -> NDArray[np.float64]:
+        """The band granted."""
         return np.asarray(self._response.grants.bandwidth_hz, np.float64)
 
     @cached_property
     def rate_bps(self) -> NDArray[np.float64]:
+        """bandwidth_hz * spectral efficiency, up to the UE's rate cap."""
         return np.asarray(self._response.grants.rate_bps, np.float64)
 
     @cached_property
     def required_hz(self) -> NDArray[np.float64]:
+        """Each UE's need: the band that meets its QoS."""
         return np.asarray(self._response.grants.required_hz, np.float64)
 
     @cached_property
@@ -174,6 +180,7 @@ class Decision(Grants):
         return f"<Decision: {self.admitted.sum():,} of {len(self.id):,} UEs admitted>"
 
     def to_proto(self) -> pb.AllocateResponse:
+        """The response as it came."""
         return self._response
 
     def to_table(self) -> dict[str, Any]:
@@ -209,6 +216,7 @@ class Decision(Grants):
 
     @cached_property
     def slices(self) -> list[SliceGrant]:
+        """Each slice's totals and room, in the request's order."""
         return [
             SliceGrant(
                 each.name,
@@ -255,6 +263,7 @@ class Decision(Grants):
 
     @property
     def solve_time_s(self) -> float:
+        """The time in the server's solver, without decoding or transport."""
         return self._response.solve_time_s
 
     @property

@@ -19,7 +19,11 @@ _STREAM_FRAME_BYTES = 5
 
 
 class Admission(IntEnum):
-    """Who gets in."""
+    """Who gets in, slice by slice. w is a UE's weight and SE its spectral efficiency.
+
+    GREEDY takes each UE that fits, by falling w * SE. MAX_EFFICIENCY finds the set with the most
+    total w * SE, and MAX_USERS the set with the most total w.
+    """
 
     GREEDY = pb.ADMISSION_GREEDY
     MAX_EFFICIENCY = pb.ADMISSION_MAX_EFFICIENCY
@@ -27,7 +31,11 @@ class Admission(IntEnum):
 
 
 class Allocation(IntEnum):
-    """How the band beyond the guarantees is divided."""
+    """How the band beyond the guarantees is divided.
+
+    ITERATIVE is the paper's Algorithm 2. MAX_RATE gives the most total w * rate, and FAIR the most
+    total w * log(rate). ROUND_ROBIN gives equal parts, and skips admission.
+    """
 
     ITERATIVE = pb.ALLOCATION_ITERATIVE
     MAX_RATE = pb.ALLOCATION_MAX_RATE
@@ -137,6 +145,7 @@ class Request:
 
     @property
     def slice_names(self) -> Sequence[str]:
+        """In order, so that `slice_index` is a position here. The paper's if none are given."""
         try:
             return [slice_.name for slice_ in self.slices] or DEFAULT_SLICE_NAMES
         except (AttributeError, TypeError):
@@ -148,12 +157,14 @@ class Request:
         return labelled_columns(self)[0]
 
     def to_proto(self) -> pb.AllocateRequest:
+        """The message that `allocate` sends."""
         return pb.AllocateRequest.FromString(
             b"".join(encode_request(self, checked_columns(self.columns)))
         )
 
     @classmethod
     def from_proto(cls, message: pb.AllocateRequest) -> Self:
+        """The request of a message, with its UEs as `Ues`."""
         given = fields_set(message)
         given["ues"] = columns_of(message.ues)
         given["slices"] = [Slice(**fields_set(each, name="")) for each in message.slices]

@@ -99,6 +99,7 @@ class Client:
         return self._call(HEALTH_CHECK, timeout_s)
 
     def close(self) -> None:
+        """Ends its connections. A request in flight, or a later one, raises."""
         for channel in self._channels.take_all():
             channel.close()
 
@@ -149,6 +150,7 @@ class Stream:
             self._turn.release()
 
     def close(self) -> None:
+        """Frees the stream's place on the server."""
         self._closed = True
         self._watchdog.close()
         self._hang_up()

@@ -36,6 +36,7 @@ class StopSignal:
         self._flag = np.zeros(1, np.uint8)
 
     def set(self) -> None:
+        """Ends every solve that has this signal, now and later."""
         self._flag[0] = 1
 
 
@@ -59,6 +60,13 @@ def solve(
 
     With a `coupling` in place of the UEs' spectral efficiencies, it chooses their powers too.
     The first call in a process loads the compiled code, or compiles it: see `warm_up`.
+
+    Args:
+        ues: who asks, and for what rate.
+        cell: the band, in Hz or as a grid, and the slices' shares of it.
+        policy: the admission, the allocation and the latency budget.
+        coupling: how the UEs' signals disturb each other.
+        stop: lets another thread end the solve early.
 
     Raises:
         ProblemError: for a fault of the problem as a whole, such as an id that is used twice.
