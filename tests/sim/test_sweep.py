@@ -107,6 +107,7 @@ def test_ctrl_c_keeps_the_networks_that_every_value_has_had(client):
     ("key", "values", "policies", "message"),
     [
         ("network.antenas", [2], ["greedy"], "did you mean antennas?"),
+        ("antennas", [2], ["greedy"], "did you mean network.antennas?"),
         ("motion.speed_mps", [2], ["greedy"], "does nothing in a sweep"),
         ("ues", [5, -1], ["greedy"], "ues: must be greater than or equal to 0"),
         ("ues", [5, 5], ["greedy"], "two values are called '5'"),
