@@ -24,6 +24,7 @@ _BUDGET_S = 1.0  # so that no cell is spared its transfers, however large the ba
 def run():
     with Server() as server, Client(server.address) as client:
         _against_a_stream_and_an_echo(client)
+        _handling(server)
         _scaling(client)
         _two_clients(server.address)
 
@@ -64,9 +65,9 @@ def _against_a_stream_and_an_echo(client):
             return [(each.admitted, each.bandwidth_hz) for each in map(stream.allocate, cells)]
 
         ours, floor, streamed, carried, listed = in_turns(
-            40,
-            (lambda batch: _ask(client, batch), batches, 25),
-            (echo, messages, 25),
+            25,
+            (lambda batch: _ask(client, batch), batches, 40),
+            (echo, messages, 40),
             (in_turn, lists, 1),
             (lambda batch: _ask(client, batch, first), batches, 5),
             (lambda cells: _ask(client, cells), lists, 3),
@@ -79,6 +80,14 @@ def _against_a_stream_and_an_echo(client):
     report("the same, 99th percentile", *tails, at_most=6)
     report("carrying admissions vs not", np.median(carried), median)
     report("from a list of requests vs from arrays", np.median(listed), median)
+
+
+def _handling(server):
+    total, count = (
+        server.metric(f"slicewise_handling_seconds_{n}", method="BatchAllocate")
+        for n in ("sum", "count")
+    )
+    report("mean handling time of those batches in the server", total / count)
 
 
 def _scaling(client):

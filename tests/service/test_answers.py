@@ -141,3 +141,15 @@ def test_the_wire_carries_every_field_to_the_solver_and_back(client):
             rooms = [None] * len(cell.slices) if direct.room_hz is None else direct.room_hz.tolist()
             assert [each.room_hz for each in remote.slices] == rooms
             assert not len(remote.id) or np.array_equal(remote.prb_slots, direct.prb_slots)
+
+
+@pytest.mark.parametrize(
+    ("flags", "digest"),
+    [
+        ("", "29d7d9c062ea"),
+        ("--admission max-users --allocation fair --budget 2s", "8c1e301f278a"),
+    ],
+)
+def test_a_released_recording_gives_the_digest_that_the_release_gave(command, flags, digest):
+    replayed = command("replay", ROOT / "tests/data/recording-v1.jsonl", *flags.split())
+    assert f"digest {digest}" in replayed.stdout

@@ -7,14 +7,14 @@ solve. These are plain numbers under one lock, handed to it when it is scraped.
 import itertools
 import operator
 import threading
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 import grpc
 import numpy as np
 import prometheus_client as prom
+from numpy.typing import NDArray
 from prometheus_client.core import (
     CounterMetricFamily,
     GaugeMetricFamily,
@@ -26,7 +26,14 @@ from prometheus_client.registry import Collector
 from slicewise.service._gate import Gate
 from slicewise.service.answer import Answer
 from slicewise.solver import Admission, Allocation, BatchDecision, Decision, Outcome
-from slicewise.solver.tables import GRANTED_HZ, GUARANTEED_HZ, REQUESTED, TOTALS_WIDTH, slice_totals
+from slicewise.solver.tables import (
+    GRANTED_HZ,
+    GUARANTEED_HZ,
+    REQUESTED,
+    TOTALS_WIDTH,
+    has_remarks,
+    slice_totals,
+)
 
 _SECONDS = [float(f"{digit}e{power}") for power in range(-6, 1) for digit in (1, 2.5, 5)] + [10]
 _BUDGET_SHARES = [0.001, 0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 1, 1.15, 1.5, 2, 5]
@@ -43,6 +50,7 @@ _CODES = (
 _UNKNOWN, _OTHER = "(unknown)", "(other)"
 
 _Labels = tuple[str, ...]
+_Totals = list[list[float]]  # for each slice, and then for the UEs of no known slice
 
 
 class _Histogram:
@@ -53,46 +61,14 @@ class _Histogram:
         self._counts[bisect_left(self._edges, value)] += 1
         self.sum += value
 
-    def observe_sorted(self, values: Sequence[float]) -> None:
-        ends = [0, *(bisect_right(values, edge) for edge in self._edges), len(values)]
-        for bucket, (start, end) in enumerate(itertools.pairwise(ends)):
-            self._counts[bucket] += end - start
-        self.sum += sum(values)
+    def observe_all(self, values: NDArray[np.float64]) -> None:
+        counts = np.bincount(np.searchsorted(self._edges, values), minlength=len(self._counts))
+        self._counts = (counts + self._counts).tolist()
+        self.sum += float(values.sum())
 
     def buckets(self) -> list[tuple[str, float]]:
         edges = [*(str(float(edge)) for edge in self._edges), "+Inf"]
         return list(zip(edges, itertools.accumulate(self._counts), strict=True))
-
-
-class _Tally(NamedTuple):
-    """What one answer adds up to, over its cells."""
-
-    decided: int
-    failed: int
-    cut_by_budget: int
-    cut_by_memory: int
-    gaps: Sequence[float]  # rising
-    totals: list[list[float]]  # for each slice, and then for the UEs of no known slice
-
-
-def _of_one(decision: Decision) -> _Tally:
-    gap, totals = decision.optimality_gap, slice_totals(decision)[0].tolist()
-    gaps = () if gap is None else (gap,)
-    return _Tally(1, 0, decision.budget_exhausted, decision.memory_exhausted, gaps, totals)
-
-
-def _of_batch(decision: BatchDecision) -> _Tally:
-    cells, failed, gaps = decision.cells, list(decision.errors), []
-    if (by_slice := decision.slices.get("optimality_gap")) is not None:
-        gaps = np.sort(np.delete(by_slice.max(axis=1), failed)).tolist()
-    return _Tally(
-        decided=len(decision) - len(failed),
-        failed=len(failed),
-        cut_by_budget=int(cells["budget_exhausted"].sum()),
-        cut_by_memory=int(cells["memory_exhausted"].sum()),
-        gaps=gaps,
-        totals=slice_totals(decision).sum(axis=0).tolist(),
-    )
 
 
 class Metrics(Collector):
@@ -101,7 +77,7 @@ class Metrics(Collector):
         self._lock = threading.Lock()
         # Series that start at 0 let a rate see their first event.
         self._requests = Counter[_Labels](dict.fromkeys(itertools.product(_METHODS, _CODES), 0))
-        self._cells: dict[_Labels, float] = {("decided",): 0, ("failed",): 0}
+        self._decided = self._failed = 0
         self._overruns = self._cut_by_budget = self._cut_by_memory = 0
         self._offered_hz = 0.0
         self._handling = {method: _Histogram(_SECONDS) for method in _METHODS}
@@ -120,23 +96,18 @@ class Metrics(Collector):
     def decided(self, method: str, handling_s: float, answer: Answer) -> None:
         """A batch is one request and one solve, as it has one budget. The rest counts its cells."""
         _, cell, policy, decision = answer
-        solve_s = decision.solve_time_s
-        tally = _of_batch(decision) if isinstance(decision, BatchDecision) else _of_one(decision)
-        *by_slice, unknown = tally.totals
+        solve_s, budget_s = decision.solve_time_s, policy.latency_budget_s
         with self._lock:
             self._requests[method, "OK"] += 1
-            self._cells["decided",] += tally.decided
-            self._cells["failed",] += tally.failed
             self._handling[method].observe(handling_s)
             self._solves[policy.admission, policy.allocation].observe(solve_s)
-            if policy.latency_budget_s > 0:  # 0 asks for the first answer, however long it takes
-                self._budget_used.observe(solve_s / policy.latency_budget_s)
-                self._overruns += solve_s > policy.latency_budget_s
-            self._cut_by_budget += tally.cut_by_budget
-            self._cut_by_memory += tally.cut_by_memory
-            if tally.gaps:
-                self._gaps.observe_sorted(tally.gaps)
-            self._offered_hz += cell.total_hz * tally.decided
+            if budget_s > 0:  # 0 asks for the first answer, however long it takes
+                self._budget_used.observe(solve_s / budget_s)
+                self._overruns += solve_s > budget_s
+            if isinstance(decision, BatchDecision):
+                *by_slice, unknown = self._count_cells(decision, cell.total_hz)
+            else:
+                *by_slice, unknown = self._count_cell(decision, cell.total_hz)
             for slice_, totals in zip(cell.slices, by_slice, strict=True):
                 has_label = (
                     slice_.name in self._slices or len(self._slices) < self._max_slice_labels
@@ -144,6 +115,29 @@ class Metrics(Collector):
                 self._add(slice_.name if has_label else _OTHER, totals)
             if unknown[REQUESTED]:
                 self._add(_UNKNOWN, unknown)
+
+    def _count_cell(self, decision: Decision, band_hz: float) -> _Totals:
+        self._decided += 1
+        self._offered_hz += band_hz
+        if has_remarks(decision):
+            self._cut_by_budget += decision.budget_exhausted
+            self._cut_by_memory += decision.memory_exhausted
+        if (gap := decision.optimality_gap) is not None:
+            self._gaps.observe(gap)
+        totals: _Totals = slice_totals(decision).tolist()[0]
+        return totals
+
+    def _count_cells(self, decision: BatchDecision, band_hz: float) -> _Totals:
+        cells, failed = decision.cells, list(decision.errors)
+        self._decided += len(decision) - len(failed)
+        self._failed += len(failed)
+        self._offered_hz += band_hz * (len(decision) - len(failed))
+        self._cut_by_budget += int(cells["budget_exhausted"].sum())
+        self._cut_by_memory += int(cells["memory_exhausted"].sum())
+        if (gaps := decision.slices.get("optimality_gap")) is not None:
+            self._gaps.observe_all(np.delete(gaps.max(axis=1), failed))
+        totals: _Totals = slice_totals(decision).sum(axis=0).tolist()
+        return totals
 
     def _add(self, label: str, totals: list[float]) -> None:
         self._slices[label] = list(map(operator.add, self._slices[label], totals))
@@ -165,7 +159,8 @@ class Metrics(Collector):
     def _counters(self) -> Iterator[Metric]:
         slices = self._slices.items()
         yield _counter("requests", "Requests, by status.", ["method", "code"], self._requests)
-        yield _counter("cells", "Cells in answered requests.", ["result"], self._cells)
+        cells: dict[_Labels, float] = {("decided",): self._decided, ("failed",): self._failed}
+        yield _counter("cells", "Cells in answered requests.", ["result"], cells)
         yield _counter(
             "budget_overruns", "Solves longer than their budget.", [], {(): self._overruns}
         )

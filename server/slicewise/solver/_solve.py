@@ -44,6 +44,7 @@ PAPER_POLICY = Policy()
 _NO_SEARCH = Policy(latency_budget_s=0)
 NEVER = StopSignal()
 _BUDGET = Rules._fields.index("budget_s")
+_BYTE = np.dtype(np.uint8)
 _ONE_CELL = np.zeros(1, np.int64)
 NONE_CHOSEN = np.empty(0, np.uint8)
 
@@ -137,7 +138,7 @@ def _repeated_id(ids: Ints, summaries: Floats) -> ProblemError:
 def new_results(ues: int, cells: int, slices: int) -> tuple[Bytes, Floats, Floats, Floats]:
     """In the order of Results."""
     return (
-        np.empty((2, ues), np.uint8),
+        np.empty((2, ues), _BYTE),
         np.empty((3, ues)),
         np.empty((cells, slices + 1, TOTALS_WIDTH)),
         np.empty((cells, SUMMARY_WIDTH)),

@@ -1,4 +1,4 @@
-"""How the solver is compiled, and the two things that compiled code asks of the machine."""
+"""How the solver is compiled, and the few things that compiled code asks of the machine."""
 
 import time
 from collections.abc import Callable
@@ -73,6 +73,21 @@ def _prefetch(_: Any, address: Any) -> Any:
         builder.call(function, [pointer, to_write, keep, as_data])
 
     return numba.types.void(numba.types.intp), generate
+
+
+@_intrinsic
+def borrowed(_: Any, array: Any) -> Any:
+    """An entry point's argument, which its caller keeps alive, with no count of references.
+
+    Numba counts them with atomic instructions each time that an array is sliced or handed on.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(array)(context, builder, arguments[0])
+        view.meminfo = cgutils.get_null_value(view.meminfo.type)
+        return view._getvalue()
+
+    return array(array), generate
 
 
 class Deadline(NamedTuple):

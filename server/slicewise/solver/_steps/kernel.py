@@ -14,7 +14,7 @@ from slicewise.solver._steps.allocation.round_robin import admit_the_served, sha
 from slicewise.solver._steps.allocation.surplus import allocate
 from slicewise.solver._steps.demand.ranking import Ranking, rank
 from slicewise.solver._steps.demand.reports import UNKNOWN_SLICE, check_reports, flags_of
-from slicewise.solver._steps.jit import Deadline, compiled, has_passed, inlined, now_s
+from slicewise.solver._steps.jit import Deadline, borrowed, compiled, has_passed, inlined, now_s
 from slicewise.solver._steps.loading import BAND, BYTES, INTS, RULES, TABLE, Plain
 from slicewise.solver._steps.results.grid import round_grants
 from slicewise.solver._steps.results.write import write_slices, write_ues
@@ -78,9 +78,10 @@ def _build(source_digest: str) -> Kernel:
         pass then divides what remains between the cells that were cut short.
         """
         source_digest  # noqa: B018
-        problem = _Problem(ids, reports, chosen, shares, Band(*band), Rules(*rules))
-        results = Results(*out)
-        deadline = Deadline(now_s() + problem.rules.budget_s, stop)
+        arrays = borrowed(ids), borrowed(reports), borrowed(chosen), borrowed(shares)
+        problem = _Problem(*arrays, Band(*band), Rules(*rules))
+        results = Results(borrowed(out[0]), borrowed(out[1]), borrowed(out[2]), borrowed(out[3]))
+        deadline = Deadline(now_s() + problem.rules.budget_s, borrowed(stop))
         failed, waiting = 0, len(ids) + len(starts)  # a cell counts as one UE more than it has
         for again in (False, True):
             cut_short = 0
@@ -92,9 +93,11 @@ def _build(source_digest: str) -> Kernel:
                 size = last - first + 1
                 share_s = (deadline.at_s - now_s()) * size / waiting
                 waiting -= size
-                if again and (share_s <= summary[SOLVE_TIME_S] or has_passed(deadline)):
+                spent_s = summary[SOLVE_TIME_S] if again else 0.0
+                if again and (share_s <= spent_s or has_passed(deadline)):
                     continue  # it would get no further than it did
                 _decide(problem, results, cell, first, last, share_s, deadline)
+                summary[SOLVE_TIME_S] += spent_s
                 failed += summary[REPEATED_ROW] != NO_REPEAT
                 cut_short += size if int(summary[FLAGS]) & OUT_OF_TIME else 0
             waiting = cut_short

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from slicewise.solver._steps.state import Floats, Ints
 from slicewise.v1.limits import MAX_NAME_LENGTH
 
+_INT64 = np.dtype(np.int64)
+
 
 class ProblemError(ValueError):
     """A fault of the problem as a whole. `field` names it as the request does."""
@@ -69,4 +71,4 @@ def whole_column(field: str, column: ArrayLike, limit: int, what: str) -> Ints:
         check_size(field, size, limit, what)
     if values.ndim != 1 or (size and values.dtype.kind not in "iu"):
         raise ProblemError(field, "must be one column of 64-bit integers")
-    return values.astype(np.int64, "C")
+    return values.astype(_INT64, "C")
