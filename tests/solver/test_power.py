@@ -123,6 +123,16 @@ def test_the_total_need_is_within_2_percent_of_the_least(ues, packet_bytes):
         assert decision.required_hz[decision.admitted].sum() == pytest.approx(least_hz, rel=0.02)
 
 
+def test_a_few_ues_whose_short_packets_cannot_get_through_do_not_waste_a_large_cells_band():
+    scenario = load_scenario(changes={"ues": 1000, "network": {"aps": 1000, "side_m": 3162}})
+    cell = Cell(bandwidth_hz=800e6)
+    for frame in itertools.islice(independent_frames(scenario, 1), 2):
+        network = Network.of(frame, kept=24)
+        decision = network.solve(cell, PATIENT)
+        check_power_guarantees(network, cell, PATIENT, decision)
+        assert decision.required_hz[decision.admitted].sum() > 0.93 * 800e6
+
+
 def test_small_cells_come_near_the_best_of_every_set():
     cell = Cell(bandwidth_hz=3e6, slices=[Slice("urllc"), Slice("embb")])
     ours = best = 0

@@ -145,7 +145,7 @@ def _lowest_sinr(penalty):
     """A short packet's need has a pole. From just above it, the need goes on along its tangent."""
     sinr = np.ones(len(penalty))
     for _ in range(100):
-        sinr = np.expm1(1.02 * penalty * np.sqrt(sinr * (2 + sinr)) / (1 + sinr))
+        sinr = np.expm1(1.002 * penalty * np.sqrt(sinr * (2 + sinr)) / (1 + sinr))
     return sinr
 
 

@@ -14,7 +14,7 @@ from slicewise.solver._types.checks import ProblemError
 from slicewise.v1.limits import MAX_COUPLING_ENTRIES, MAX_UES
 from slicewise.v1.matrix import by_rows
 
-_DENSE = np.empty(0, np.int64)
+_DENSE = np.empty(0, np.uint32)
 
 
 class Coupling:
@@ -99,7 +99,7 @@ def _matrix(ues: int, values: Floats, entry_count: ArrayLike, index: ArrayLike) 
     if len(counts) or len(columns):
         starts = _row_starts(counts, ues, len(values))
         _check_columns(columns, ues, len(values))
-        return Matrix(starts, columns, values)
+        return Matrix(starts, columns.astype(np.uint32), values)
     if len(values) != ues * ues:
         raise ProblemError(
             "coupling.interference",

@@ -1,12 +1,9 @@
-"""The matrix of interference, dense or sparse, and the two products that power control needs.
-
-Each product adds whole rows in the order of the UEs' ids. So no sum depends on the caller's order,
-which keeps G7, and a silent UE costs no time.
-"""
+"""The matrix of interference, dense or sparse, and the product that power control needs of it."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from slicewise.solver._steps.jit import compiled
 from slicewise.solver._steps.state import Floats, Ints
@@ -14,7 +11,7 @@ from slicewise.solver._steps.state import Floats, Ints
 
 class Matrix(NamedTuple):
     starts: Ints  # row k is values[starts[k]:starts[k + 1]]
-    columns: Ints  # of each value; empty if the matrix is dense
+    columns: NDArray[np.uint32]  # of each value; empty if the matrix is dense
     values: Floats
 
 
@@ -25,56 +22,78 @@ class Interference(NamedTuple):
 
 
 @compiled
-def split(given: Matrix) -> Interference:
-    """Takes the diagonal out of a matrix with a row for each receiver, and transposes the rest."""
-    starts, columns, values = given.starts, given.columns, given.values.copy()
-    count = len(starts) - 1
-    own, transposed = np.zeros(count), np.empty(len(values))
-    if len(values) > len(columns):
-        for receiver in range(count):
-            own[receiver], values[receiver * (count + 1)] = values[receiver * (count + 1)], 0.0
-            for sender in range(count):
-                transposed[sender * count + receiver] = values[receiver * count + sender]
-        by_sender = Matrix(starts, columns, transposed)
-    else:
-        by_sender = Matrix(_column_starts(given), np.empty(len(columns), np.int64), transposed)
-        next_free = by_sender.starts.copy()
-        for receiver in range(count):
-            for entry in range(starts[receiver], starts[receiver + 1]):
-                sender = columns[entry]
-                if sender == receiver:
-                    own[receiver] += values[entry]
-                    values[entry] = 0.0
-                by_sender.columns[next_free[sender]] = receiver
-                transposed[next_free[sender]] = values[entry]
-                next_free[sender] += 1
-    return Interference(own, Matrix(starts, columns, values), by_sender)
+def arrange(given: Matrix, order: Ints) -> Interference:
+    """`given` has a row for each receiver. UE k of the result is its UE order[k]."""
+    if len(given.values) > len(given.columns):
+        return _arrange_dense(given, order)
+    starts, columns, values = given
+    place = np.empty(len(order), np.uint32)
+    for ue, row in enumerate(order):
+        place[row] = ue
+    own, arranged, end = np.zeros(len(order)), _like(given), 0
+    for receiver, row in enumerate(order):
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            if columns[entry] == row:
+                own[receiver] += values[entry]
+            else:
+                arranged.columns[end], arranged.values[end] = place[columns[entry]], values[entry]
+                end += 1
+        arranged.starts[receiver + 1] = end
+    return Interference(own, arranged, _transposed(arranged))
 
 
 @compiled
-def _column_starts(matrix: Matrix) -> Ints:
-    starts = np.zeros(len(matrix.starts), np.int64)
-    for column in matrix.columns:
-        starts[column + 1] += 1
-    for column in range(1, len(starts)):
-        starts[column] += starts[column - 1]
-    return starts
+def _arrange_dense(given: Matrix, order: Ints) -> Interference:
+    count, values = len(order), given.values
+    own, by_receiver, by_sender = np.empty(count), np.empty(len(values)), np.empty(len(values))
+    for receiver, row in enumerate(order):
+        for sender in range(count):
+            value = values[np.uint64(row * count + order[sender])]
+            by_receiver[np.uint64(receiver * count + sender)] = value
+            by_sender[np.uint64(sender * count + receiver)] = value
+        diagonal = receiver * (count + 1)
+        own[receiver], by_receiver[diagonal], by_sender[diagonal] = by_sender[diagonal], 0.0, 0.0
+    starts, columns = given.starts, given.columns
+    return Interference(
+        own, Matrix(starts, columns, by_receiver), Matrix(starts, columns, by_sender)
+    )
 
 
 @compiled
-def sum_of_rows(matrix: Matrix, factors: Floats, rows_by_id: Ints) -> Floats:
+def _like(matrix: Matrix) -> Matrix:
+    starts, entries = np.zeros(len(matrix.starts), np.int64), len(matrix.values)
+    return Matrix(starts, np.empty(entries, np.uint32), np.empty(entries))
+
+
+@compiled
+def _transposed(sparse: Matrix) -> Matrix:
+    starts, columns, values = _like(sparse)
+    for column in sparse.columns[: sparse.starts[-1]]:
+        starts[column] += 1
+    for row in range(1, len(starts)):
+        starts[row] += starts[row - 1]
+    # Those are the rows' ends. Each row is filled from the back, which leaves its start.
+    for row in range(len(starts) - 1):
+        for entry in range(np.uint64(sparse.starts[row]), np.uint64(sparse.starts[row + 1])):
+            starts[sparse.columns[entry]] -= 1
+            target = np.uint64(starts[sparse.columns[entry]])
+            columns[target], values[target] = row, sparse.values[entry]
+    return Matrix(starts, columns, values)
+
+
+@compiled
+def sum_of_rows(matrix: Matrix, factors: Floats) -> Floats:
     """factors @ matrix. A row whose factor is 0 is not read, so it may hold bad values."""
     starts, columns, values = matrix
     total = np.zeros(len(factors))
-    for row in rows_by_id:
-        factor = factors[row]
+    for row, factor in enumerate(factors):
         if factor == 0:
             continue
-        # Numba checks a signed index for being negative, which would triple the time.
+        # Unsigned, or Numba would check each index for being negative.
         start, end = np.uint64(starts[row]), np.uint64(starts[row + 1])
         if len(columns):
             for entry in range(start, end):
-                total[np.uint64(columns[entry])] += factor * values[entry]
+                total[columns[entry]] += factor * values[entry]
         else:
             for column in range(end - start):
                 total[column] += factor * values[start + np.uint64(column)]

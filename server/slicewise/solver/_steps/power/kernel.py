@@ -13,7 +13,7 @@ from slicewise.solver._steps.demand.reports import TINY, VALID, check_reports, r
 from slicewise.solver._steps.jit import Deadline, compiled, inlined, now_s
 from slicewise.solver._steps.loading import BAND, BYTES, FLOATS, INTS, RULES, TABLE, Plain
 from slicewise.solver._steps.power.descent import Demand
-from slicewise.solver._steps.power.interference import Matrix, split
+from slicewise.solver._steps.power.interference import Matrix, arrange
 from slicewise.solver._steps.power.links import Links, receive, spectral_efficiency
 from slicewise.solver._steps.power.selection import WEIGHT, Contest, admit_senders, search
 from slicewise.solver._steps.sorting import sort_rows
@@ -37,7 +37,8 @@ _SEARCH_SHARE = 0.9
 
 @cache
 def load_power_kernel() -> PowerKernel:
-    coupling = numba.types.Tuple([FLOATS, INTS, INTS, FLOATS, numba.float64, numba.float64])
+    matrix = INTS, numba.uint32[::1], FLOATS
+    coupling = numba.types.Tuple([FLOATS, *matrix, numba.float64, numba.float64])
     return loading.load(_build, INTS, TABLE, coupling, TABLE, BAND, RULES, BYTES, FLOATS)
 
 
@@ -57,26 +58,23 @@ def _build(source_digest: str) -> PowerKernel:
         `coupling` is the signal, a Matrix's fields, the data share and Qinv(error probability).
         """
         source_digest  # noqa: B018
-        started_s = now_s()
-        faults = np.empty(len(ids), np.uint8)
-        guarantees_bps = check_reports(reports, len(shares), faults)
-        links = _links(ids, reports, coupling)
-        for ue in range(len(ids)):
-            power[ue] = faults[ue] == VALID
-        chosen, ending = power, FINISHED
+        start = Deadline(now_s(), stop)
+        # From here the UEs are in the order of their ids, so no sum depends on the caller's: G7.
+        order = np.arange(len(ids))
+        sort_rows(order, ids, 1)
+        ordered, faults = _reports_in(order, reports), np.empty(len(ids), np.uint8)
+        guarantees_bps = check_reports(ordered, len(shares), faults)
+        links, chosen, ending = _links(order, ordered, coupling), np.empty(len(ids)), FINISHED
+        for ue, fault in enumerate(faults):
+            chosen[ue] = fault == VALID
         if Rules(*rules).allocation != Allocation.ROUND_ROBIN:
-            chosen, ending = _choose(
-                links,
-                _contest(links, reports, guarantees_bps, power, shares, Band(*band)),
-                power,
-                Rules(*rules),
-                Deadline(started_s, stop),
-            )
+            contest = _contest(ordered, guarantees_bps, chosen, shares, Band(*band))
+            chosen, ending = _choose(links, contest, chosen, Rules(*rules), start)
         efficiency = receive(links, chosen).spectral_efficiency
-        for ue in range(len(ids)):
-            power[ue] = chosen[ue]
+        for ue, row in enumerate(order):
+            power[row] = chosen[ue]
             if faults[ue] == VALID:
-                reports[SPECTRAL_EFFICIENCY, ue] = efficiency[ue]
+                reports[SPECTRAL_EFFICIENCY, row] = efficiency[ue]
         return ending
 
     return power_kernel
@@ -101,29 +99,36 @@ def _choose(
     return best, ending | searched
 
 
-@inlined
-def _links(ids: Ints, reports: Floats, coupling: Plain) -> Links:
-    signal, starts, columns, values, data_share, error_quantile = coupling
-    rows_by_id = np.arange(len(ids))
-    sort_rows(rows_by_id, ids, 1)
-    penalty = np.zeros(len(ids))
-    for row in range(len(ids)):
-        ue = read_report(reports, row)
-        if ue.max_delay_s > 0 and ue.packet_size_bytes > 0:
-            penalty[row] = error_quantile / math.sqrt(8 * ue.packet_size_bytes)
-    return Links(signal, split(Matrix(starts, columns, values)), penalty, data_share, rows_by_id)
+@compiled
+def _reports_in(order: Ints, reports: Floats) -> Floats:
+    ordered = np.empty((len(reports), len(order)))
+    for field in range(len(reports)):
+        for ue, row in enumerate(order):
+            ordered[field, ue] = reports[field, row]
+    return ordered
 
 
 @inlined
+def _links(order: Ints, ordered: Floats, coupling: Plain) -> Links:
+    given_signal, starts, columns, values, data_share, error_quantile = coupling
+    signal, penalty = np.empty(len(order)), np.zeros(len(order))
+    for ue, row in enumerate(order):
+        signal[ue], report = given_signal[row], read_report(ordered, ue)
+        if report.max_delay_s > 0 and report.packet_size_bytes > 0:
+            penalty[ue] = error_quantile / math.sqrt(8 * report.packet_size_bytes)
+    return Links(signal, arrange(Matrix(starts, columns, values), order), penalty, data_share)
+
+
+@compiled
 def _contest(
-    links: Links, reports: Floats, guarantees_bps: Floats, power: Floats, shares: Floats, band: Band
+    reports: Floats, guarantees_bps: Floats, power: Floats, shares: Floats, band: Band
 ) -> Contest:
     queue, worth = np.zeros(len(power), np.int64), np.zeros(len(power))
-    for row in range(len(power)):
-        if power[row] > 0:
-            ue = read_report(reports, row)
-            queue[row] = 2 * int(ue.slice_index) + (ue.was_admitted == 0)
-    return Contest(reports.copy(), guarantees_bps, links.rows_by_id, shares, band, queue, worth)
+    for ue in range(len(power)):
+        if power[ue] > 0:
+            report = read_report(reports, ue)
+            queue[ue] = 2 * int(report.slice_index) + (report.was_admitted == 0)
+    return Contest(reports, guarantees_bps, shares, band, queue, worth)
 
 
 @compiled
@@ -146,8 +151,9 @@ def _demand(contest: Contest) -> Demand:
         limit_hz[index] = min(shares[index, 0], shares[index, 3]) * band.unit_hz
     for ue, queue in enumerate(contest.queue):
         slice_index[ue] = queue // 2
-    price = np.ones(len(shares))
-    return Demand(contest.guarantees_bps, slice_index, limit_hz, price, band.units * band.unit_hz)
+    price, stride = np.ones(len(shares)), np.zeros(len(slice_index))
+    band_hz = band.units * band.unit_hz
+    return Demand(contest.guarantees_bps, slice_index, limit_hz, price, stride, band_hz)
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 
 from slicewise.solver._steps.jit import compiled
 from slicewise.solver._steps.power.interference import Interference, sum_of_rows
-from slicewise.solver._steps.state import Floats, Ints
+from slicewise.solver._steps.state import Floats
 
 _LN2 = math.log(2)
 
@@ -17,7 +17,6 @@ class Links(NamedTuple):
     interference: Interference
     penalty: Floats  # Qinv(error probability) / sqrt(8L) with a delay bound, and otherwise 0
     data_share: float
-    rows_by_id: Ints
 
 
 class Reception(NamedTuple):
@@ -30,7 +29,7 @@ class Reception(NamedTuple):
 
 @compiled
 def receive(links: Links, power: Floats) -> Reception:
-    disturbance = sum_of_rows(links.interference.by_sender, power, links.rows_by_id)
+    disturbance = sum_of_rows(links.interference.by_sender, power)
     signal, own, penalty = links.signal, links.interference.own, links.penalty
     sinr, efficiency = np.empty(len(power)), np.empty(len(power))
     for ue in range(len(power)):

@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from slicewise.solver._steps.admission.rounds import admit
+from slicewise.solver._steps.admission.rounds import admit, slice_limit
 from slicewise.solver._steps.demand.ranking import UNRANKED, Ranking, rank
 from slicewise.solver._steps.demand.reports import UNKNOWN_SLICE, VALID
 from slicewise.solver._steps.jit import Deadline, compiled, inlined
@@ -45,7 +45,6 @@ class Contest(NamedTuple):
 
     reports: Floats  # a copy, whose spectral efficiencies follow the powers
     guarantees_bps: Floats
-    rows_by_id: Ints
     shares: Floats
     band: Band
     queue: Ints  # each UE's: a slice's incumbents, its newcomers, the next slice's incumbents...
@@ -61,8 +60,8 @@ def admit_senders(
     for ue in range(len(power)):
         contest.reports[SPECTRAL_EFFICIENCY, ue] = efficiency[ue]
         absent[ue] = VALID if power[ue] > 0 else UNKNOWN_SLICE
-    reports, guarantees_bps, rows_by_id, shares, band, _, _ = contest
-    ranking = rank(reports, guarantees_bps, absent, rows_by_id, shares, band)
+    reports, guarantees_bps, shares, band, _, _ = contest
+    ranking = rank(reports, guarantees_bps, absent, np.arange(len(power)), shares, band)
     ending = admit(ranking.ues, ranking.slices, band, rules, deadline)
     admitted = np.zeros(len(power))
     for ue, position in enumerate(ranking.position):
@@ -104,7 +103,7 @@ def search(
         rows = _rows_in_order(ranking)
         if not len(hopefuls):
             hopefuls = rows
-        if _silence_some(rows, admitted, power):
+        if _silence_too_large(ranking, rows, power) or _silence_some(rows, admitted, power):
             continue
         if woken != _NOBODY:
             contest.reports[WEIGHT, woken] /= _FAVOUR
@@ -124,7 +123,7 @@ def search(
 def _advantage(contest: Contest, ours: Floats, theirs: Floats) -> float:
     """How much more worth our senders have, in the first queue where the two differ: P3."""
     gained, lost = np.zeros(2 * len(contest.shares)), np.zeros(2 * len(contest.shares))
-    for ue in contest.rows_by_id:
+    for ue in range(len(ours)):
         if ours[ue] > 0 and theirs[ue] == 0:
             gained[contest.queue[ue]] += contest.worth[ue]
         elif theirs[ue] > 0 and ours[ue] == 0:
@@ -142,6 +141,16 @@ def _rows_in_order(ranking: Ranking) -> Ints:
         if position != UNRANKED:
             rows[position] = row
     return rows
+
+
+@compiled
+def _silence_too_large(ranking: Ranking, rows: Ints, power: Floats) -> bool:
+    """They go first, as the others have turned down for them in vain. False if there are none."""
+    found = False
+    for position, ue in enumerate(ranking.ues):
+        if ue.need > slice_limit(ranking.slices[ue.slice]):
+            power[rows[position]], found = 0.0, True
+    return found
 
 
 @compiled
