@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from slicewise.client import Admission, Allocation, Grid, Request, Slice, Ue, Ues
+from slicewise.client import Admission, Allocation, Coupling, Grid, Request, Slice, Ue, Ues
 from tests.support.batches import as_request
 from tests.support.guarantees import random_problem
 
@@ -213,6 +213,14 @@ def test_ues_keep_their_names_and_invalid_ones_are_left_to_invalid_ues(ask):
         ("lift\x1b", "no_channel", math.inf)
     ]
     assert decision.least_band().reason == r"no band serves everyone: UE 'lift\x1b' has no channel"
+
+
+def test_with_a_coupling_a_ue_that_would_drown_another_is_blocked_by_interference(ask):
+    ues = [Ue(1, "embb", weight=9, min_rate_bps=2e6), Ue(2, "embb", min_rate_bps=2e6)]
+    coupling = Coupling([15, 15], [[0, 1e9], [0, 0]])
+    decision = ask(Request(ues, bandwidth_hz=2e6, coupling=coupling, admission=Admission.MAX_USERS))
+    assert [(b.id, b.cause, b.short_hz) for b in decision.blockers()] == [(2, "interference", 0)]
+    assert decision.least_band().bandwidth_hz is None
 
 
 def test_the_band_in_words_is_rounded_up(ask):
