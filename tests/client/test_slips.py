@@ -97,7 +97,7 @@ def test_a_batch_does_not_take_one_enum_for_the_other_of_its_number(client):
         ({"grid": (30_000, 51), "bandwidth_hz": None}, "grid: must be a Grid"),
         ({"iterative": {"patience": 1}}, "iterative: must be an IterativeSettings"),
         ({"admission": "max_users"}, "admission: must be an Admission"),
-        ({"allocation": True}, "allocation: must be an Allocation"),
+        ({"allocation": 2.5}, "allocation: must be an Allocation"),
         (
             {"bandwidth_hz": "20MHz"},
             "bandwidth_hz: must be a number of Hz, such as 20e6, not '20MHz'",
