@@ -227,9 +227,10 @@ def test_a_batch_is_counted_by_cell_keeps_the_gate_and_fails_over(server):
         with stub_for(small) as stub:
             search = stub.Allocate.future(hard(10).to_proto())
             wait_until(lambda: small.metric("slicewise_heavy_solves") == 1)
-            for heavy in (even(200, 100), even(2, admission=Admission.MAX_USERS)):
+            for heavy in (even(200, 100), even(501, 0), even(2, admission=Admission.MAX_USERS)):
                 with pytest.raises(OverloadedError, match="heavy solves"):
                     client.allocate_batch(heavy)
+            assert len(client.allocate_batch(even(500))) == 500
             with Client([small.address, f"127.0.0.1:{free_port()}", server.address]) as any_:
                 assert len(any_.allocate_batch(even(200, 100))) == 200
             search.cancel()

@@ -15,6 +15,8 @@ MAX_CELL_SLICES = 100_000  # a batch's cells times its slices
 # A larger message counts as a heavy solve, and may have only so many top-level fields.
 HEAVY_BYTES = 256 * 2**10
 MAX_FIELDS = 1024
+# So does a batch with more cells times slices: a short message can ask for a long answer.
+HEAVY_CELL_SLICES = 1000
 
 MAX_INVALID_UES = 20  # that are explained for one cell
 MAX_INVALID_UES_IN_BATCH = 1000

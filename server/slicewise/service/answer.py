@@ -10,7 +10,7 @@ from slicewise.service._decode_batch import decode_batch
 from slicewise.service._encode import encode, encode_batch
 from slicewise.solver import BatchDecision, Cell, Decision, Policy, StopSignal, solve, solve_batch
 from slicewise.solver.tables import fail_cell
-from slicewise.v1.limits import DEFAULT_BUDGET_S
+from slicewise.v1.limits import DEFAULT_BUDGET_S, HEAVY_CELL_SLICES
 
 
 class Terms(NamedTuple):
@@ -18,7 +18,7 @@ class Terms(NamedTuple):
 
     longest_budget_s: float = math.inf
     stop: StopSignal = StopSignal()
-    long_search: AbstractContextManager[None] = nullcontext()  # is held during one, or refuses it
+    heavy_solve: AbstractContextManager[None] = nullcontext()  # is held during one, or refuses it
 
 
 class Answer(NamedTuple):
@@ -44,7 +44,7 @@ def answer(request: bytes, terms: Terms = _NO_TERMS, *, in_stream: bool = False)
     ues, cell, coupling = problem.ues, problem.cell, problem.coupling
     policy = _within(problem.policy, terms)
     if _is_long(problem.policy):
-        with terms.long_search:
+        with terms.heavy_solve:
             decision = solve(ues, cell, policy, coupling=coupling, stop=terms.stop)
     else:
         decision = solve(ues, cell, policy, coupling=coupling, stop=terms.stop)
@@ -55,11 +55,12 @@ def answer_batch(request: bytes, terms: Terms = _NO_TERMS) -> Answer:
     """Answers a BatchAllocateRequest. It raises what `answer` does, for the batch as a whole."""
     problem, ue_count, faults = decode_batch(request)
     ues, cell, policy = problem.ues, problem.cell, _within(problem.policy, terms)
-    with terms.long_search if _is_long(problem.policy) else nullcontext():
+    is_heavy = _is_long(problem.policy) or len(ue_count) * len(cell.slices) > HEAVY_CELL_SLICES
+    with terms.heavy_solve if is_heavy else nullcontext():
         decision = solve_batch(ues, cell, policy, ue_count=ue_count, stop=terms.stop)
-    for position, error in faults.items():
-        fail_cell(decision, position, error)
-    return Answer(encode_batch(problem.request_id, decision), cell, policy, decision)
+        for position, error in faults.items():
+            fail_cell(decision, position, error)
+        return Answer(encode_batch(problem.request_id, decision), cell, policy, decision)
 
 
 def _is_long(policy: Policy) -> bool:
