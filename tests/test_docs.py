@@ -10,6 +10,7 @@ from tests.support.servers import ROOT, clean_environment
 from tests.support.tools import passes, tool
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 
 
 def examples(page):
@@ -32,18 +33,20 @@ def run(server, tmp_path):
     return run_block
 
 
-@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page) and page != TUTORIAL], ids=lambda p: p.name
+)
 def test_the_examples_run(run, page):
     for language, code in examples(page):
         assert code.startswith("buf ") or run(language, code)
 
 
 def test_the_tutorial_goes_from_a_short_policy_to_its_figure(run, tmp_path):
-    policy, command = examples(ROOT / "docs/tutorial.md")[:2]
-    assert len(policy[1].partition("def ")[2].splitlines()) <= 15
-    run(*policy)
-    output = run("sh", f"{command[1].strip()} --networks 20")
-    assert output.count("cheapest_first") == 3 and "breaks" not in output
+    blocks = examples(TUTORIAL)
+    assert len(blocks[0][1].partition("def ")[2].splitlines()) <= 15
+    _, table, paired, breaches = (run(*block) for block in blocks)
+    assert table.count("cheapest_first") == 3 and "breaks" not in table
+    assert float(re.search(r"(\S+) more UEs", paired)[1]) > 0 and "G2 on network 0" in breaches
     assert (tmp_path / "results/sweep.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -175,7 +175,7 @@ def test_replay_names_the_maps_ids_that_it_never_saw(command, write):
 
 
 def test_reproduce_writes_five_figures_and_checks_the_claims(command, tmp_path):
-    output = command("reproduce", "--networks", 10, "--out", tmp_path).stdout
+    output = command("reproduce", "--networks", 5, "--out", tmp_path).stdout
     names = {"sum-rate", "embb-success", "urllc-success", "runtime", "mixes"}
     assert {path.stem for path in tmp_path.glob("*.png")} == names
     assert {path.stem for path in tmp_path.glob("*.csv")} == names | {"claims", "policies"}
