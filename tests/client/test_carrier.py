@@ -38,6 +38,27 @@ def test_a_lone_ue_is_promised_what_a_real_gnb_gave_it(write, cell, link, idle, 
     assert len(errors) >= 7 and max(map(abs, errors)) < tolerance
 
 
+@pytest.mark.parametrize(
+    ("prbs", "spacing_khz", "pattern", "down_mbps", "up_mbps"),
+    [  # what OCUDU 26.04 gave a lone UE at MCS 27
+        (25, 15, None, 18.8, 22.6),
+        (106, 15, None, 94.9, 100.3),
+        (24, 30, "DDDDDDSUUU", 26.6, 11.7),
+        (51, 30, "DDDDDDDS6UU", 66.4, 15.7),
+        (106, 30, "DDDS10U", 139.0, 36.7),
+        (273, 30, "DDDDDDSUUU", 355.3, 154.3),
+    ],
+)
+def test_other_widths_and_patterns_deliver_what_was_measured(
+    prbs, spacing_khz, pattern, down_mbps, up_mbps
+):
+    carrier = Carrier(prb_count=prbs, subcarrier_spacing_hz=1000 * spacing_khz, tdd_pattern=pattern)
+    rates = [
+        carrier.efficiency(link, mcs=27) * carrier.bandwidth_hz for link in ("downlink", "uplink")
+    ]
+    assert rates == pytest.approx([1e6 * down_mbps, 1e6 * up_mbps], rel=0.05)
+
+
 @pytest.mark.parametrize(("number", "table"), [(1, "qam64"), (2, "qam256"), (3, "qam64lowse")])
 def test_each_cqi_above_the_first_has_an_mcs_of_its_efficiency(number, table):
     for efficiency in cqi_efficiency(range(2, 16), number):

@@ -28,25 +28,18 @@ _WIDE_HZ = 50e6  # beyond this, PDCCH takes one symbol in place of two
 _SYNC_PRBS = 20  # of one slot in each 10 ms frame, for the SSB
 _DOWNLINK_REST = 0.02  # CSI-RS, system information, and rounding to transport block sizes
 _UPLINK_DMRS_SYMBOLS = 3
-_PUCCH_PRBS = 3  # of each slot
-_PRACH_PRBS = 24  # of one slot in each frame
+_UPLINK_CONTROL_PRB_SLOTS = 46  # in each frame, for PRACH and PUCCH, whatever the pattern
+_NARROW_FDD_HZ, _NARROW_TDD_HZ = 5e6, 10e6  # up to these, the gNB sets up less uplink control
 
-# The MCS that OCUDU 26.04 was seen to pick in the uplink, by SINR in dB.
-_PICKED_64QAM = {
-    -6: 0,
-    -2: 3,
-    0: 4,
-    2: 6,
-    4: 8,
-    6: 11,
-    8: 13,
-    10: 14,
-    12: 16,
-    14: 21,
-    16: 26,
-    17: 28,
-}
-_PICKED_256QAM = {2: 0, 4: 1, 6: 3, 8: 5, 10: 7, 12: 9, 14: 13, 16: 16, 18: 21, 20: 25, 22: 27}
+# SINRs in dB, and the MCS that OCUDU 26.04 was seen to pick at each in the uplink.
+_PICKED_64QAM = (
+    (-6, -2, 0, 2, 4, 6, 8, 10, 12, 14, 15, 16, 17),
+    (0, 3, 4, 6, 8, 11, 13, 14, 16, 21, 24, 26, 28),
+)
+_PICKED_256QAM = (
+    (2, 4, 6, 8, 10, 12, 14, 16, 18, 19, 20, 22),
+    (0, 1, 3, 5, 7, 9, 13, 16, 21, 24, 25, 27),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,7 +123,7 @@ class Carrier:
             bits = float(cqi_efficiency(cqi, MCS_TABLES.index(self.downlink_mcs_table) + 1))
         elif sinr_db is not None:
             picked = _PICKED_256QAM if table == "qam256" else _PICKED_64QAM
-            bits = _bits_of(np.floor(np.interp(sinr_db, [*picked], [*picked.values()])), table)
+            bits = _bits_of(np.floor(np.interp(sinr_db, *picked)), table)
             # The gNB tries MCS 0 however low the SINR is, but no code beats the channel.
             bits = min(bits, float(shannon_efficiency(sinr_db)))
         else:
@@ -145,10 +138,14 @@ class Carrier:
         control = 1 if self.bandwidth_hz > _WIDE_HZ else 2
         data = [max(0, symbols - control - _downlink_dmrs(symbols)) for symbols in down]
         sync = max(data) * _SYNC_PRBS / self.prb_count / slots_in_frame
-        downlink = (sum(data) / len(data) - sync) * (1 - _DOWNLINK_REST)
+        is_narrow = self.bandwidth_hz <= (_NARROW_TDD_HZ if self.tdd_pattern else _NARROW_FDD_HZ)
+        # On a narrow FDD carrier, the gNB was seen to leave one slot of each frame unused.
+        unused = max(data) / slots_in_frame if is_narrow and not self.tdd_pattern else 0
+        downlink = (sum(data) / len(data) - sync - unused) * (1 - _DOWNLINK_REST)
 
         uplink_slots = up.count(_SYMBOLS) / len(up)
-        prbs = uplink_slots * (self.prb_count - _PUCCH_PRBS) - _PRACH_PRBS / slots_in_frame
+        taken = _UPLINK_CONTROL_PRB_SLOTS / slots_in_frame
+        prbs = uplink_slots * self.prb_count - (taken / 2 if is_narrow else taken)
         uplink = prbs / self.prb_count * (_SYMBOLS - _UPLINK_DMRS_SYMBOLS)
         return {"downlink": max(downlink, 0) / _SYMBOLS, "uplink": max(uplink, 0) / _SYMBOLS}
 
