@@ -47,9 +47,9 @@ def with_changes(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     values["traffic"] = [dict(each) for each in scenario.traffic]
     values["slices"] = [dict(each) for each in scenario.slices]
     paths = [key.split(".") for key in changes]
-    for key, table in itertools.product(changes, ("network", "motion")):
-        if name_key(key) in map(name_key, type(getattr(scenario, table)).model_fields):
-            raise InputError(f"scenario: {key}: unknown key; did you mean {table}.{key}?")
+    for key, section in itertools.product(changes, ("network", "motion")):
+        if name_key(key) in map(name_key, type(getattr(scenario, section)).model_fields):
+            raise InputError(f"scenario: {key}: unknown key; did you mean {section}.{key}?")
     if not scenario.slices and any(name_key(path[0]) == "slices" for path in paths):
         values["slices"] = [dict(vars(each)) for each in DEFAULT_SLICES]
     reshared = []
