@@ -131,7 +131,10 @@ def test_a_mistake_is_named(client, key, values, policies, message):
         sweep(key, values, policies, networks=1, client=client)
 
 
-def test_the_command_runs_a_policy_from_a_file_and_keeps_its_results_on_ctrl_c(server, write):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGHUP])
+def test_the_command_runs_a_policy_from_a_file_and_keeps_its_results_if_stopped(
+    server, write, stop
+):
     policy = write(
         "from pathlib import Path\n"
         "def equal(p):\n"
@@ -142,12 +145,14 @@ def test_the_command_runs_a_policy_from_a_file_and_keeps_its_results_on_ctrl_c(s
     flags = ["--policy", "mine.py:equal", "--policy", "fair", "--networks", "1000000"]
     command = [*SLICEWISE, "sweep", "network.antennas", "2,4", *flags, "--server", server.address]
     options = {"cwd": policy.parent, "env": clean_environment(), "text": True}
-    with subprocess.Popen(command, stdout=subprocess.PIPE, **options) as run:
+    as_background_job = ["env", "--ignore-signal=INT", "--default-signal=HUP", *command]
+    with subprocess.Popen(as_background_job, stdout=subprocess.PIPE, **options) as run:
         try:
             wait_until((policy.parent / "started").exists, 60)
+            run.send_signal(stop)
+            output = run.communicate(timeout=60)[0]
         finally:
-            run.send_signal(signal.SIGINT)
-        output = run.communicate(timeout=60)[0]
+            run.kill()
     rows = list(csv.DictReader((policy.parent / "results/sweep.csv").read_text().splitlines()))
     assert [(row["network.antennas"], row["policy"]) for row in rows] == [
         (antennas, name) for antennas in "24" for name in ("equal", "greedy + fair")

@@ -100,12 +100,16 @@ def check_outputs(*inputs: Path | None, **outputs: Path | None) -> None:
             raise UsageError(f"--plot {path} must end in one of {', '.join(_IMAGES)}")
 
 
-@contextmanager
-def stop_on_signal() -> Iterator[threading.Event]:
-    stopping = threading.Event()
+def stopping_signals() -> list[signal.Signals]:
     numbers = [signal.SIGINT, signal.SIGTERM]
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
         numbers.append(signal.SIGHUP)
+    return numbers
+
+
+@contextmanager
+def stop_on_signal() -> Iterator[threading.Event]:
+    stopping, numbers = threading.Event(), stopping_signals()
     before = [signal.signal(number, lambda *_: stopping.set()) for number in numbers]
     try:
         yield stopping

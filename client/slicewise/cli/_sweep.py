@@ -39,7 +39,7 @@ def sweep(
     Ctrl-C ends the run early, and keeps the networks that are done.
     """
     from slicewise import sim
-    from slicewise.cli._run import check_outputs
+    from slicewise.cli._run import check_outputs, stopping_signals
     from slicewise.client.files.output import check_writable
     from slicewise.sim.policies import BASELINE, OPTIMUM, PROPOSED
 
@@ -58,7 +58,8 @@ def sweep(
     for path in (out, plot):
         check_writable(path)
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in stopping_signals():  # a shell starts a background job with SIGINT ignored
+        signal.signal(number, signal.default_int_handler)
     with connection.open() as client, progress("Networks", networks) as advance:
         found = sim.sweep(
             key,
