@@ -17,6 +17,7 @@ URLLC, EMBB = 0, 1  # the default slices
 def main(address):
     request = pb.AllocateRequest(
         grid=pb.Grid(subcarrier_spacing_hz=30000, prb_count=51),
+        latency_budget_s=0.1,  # after this long, the best answer so far comes back
         ues=pb.Ues(  # a column for each field, with an entry for each UE
             id=[17, 18, 19],
             slice_index=[URLLC, EMBB, EMBB],

@@ -84,6 +84,7 @@ def test_allocate_takes_standard_input_and_a_gnbs_file(command):
 
 def test_an_assured_run_says_what_it_cost_and_its_recording_replays(command, tmp_path):
     flags = ["--moving", "--steps", 40, "--set", "motion.wobble_db=1", "--window", "0.4s"]
+    flags += ["--budget", "1s"]  # a busy machine must not change a decision
     plain = command("simulate", *flags, "--plot", tmp_path / "p.svg").stdout
     assured = command("simulate", *flags, "--assure", "99.999%", "--record", tmp_path / "r.jsonl")
     before, after = (

@@ -146,7 +146,7 @@ def test_the_wire_carries_every_field_to_the_solver_and_back(client):
 @pytest.mark.parametrize(
     ("flags", "digest"),
     [
-        ("", "29d7d9c062ea"),
+        ("--budget 2s", "29d7d9c062ea"),
         ("--admission max-users --allocation fair --budget 2s", "8c1e301f278a"),
     ],
 )

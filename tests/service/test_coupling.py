@@ -14,13 +14,14 @@ MATRIX = np.array([[1.0, 1, 0], [30, 1, 1], [3, 1, 0.1]])
 
 def request(signal=SIGNAL, interference=MATRIX, **options):
     coupling = Coupling(signal, interference, **options)
-    return Request(Ues(**COLUMNS), bandwidth_hz=2e6, coupling=coupling)
+    return Request(Ues(**COLUMNS), bandwidth_hz=2e6, coupling=coupling, latency_budget_s=5)
 
 
 @pytest.mark.parametrize("form", [np.asarray, csr_array])
 def test_the_server_answers_as_the_library_does(client, form):
     coupling = solver.Coupling(SIGNAL, MATRIX, data_share=0.95)
-    ours = solver.solve(solver.Ues(**COLUMNS), solver.Cell(bandwidth_hz=2e6), coupling=coupling)
+    cell, policy = solver.Cell(bandwidth_hz=2e6), solver.Policy(latency_budget_s=5)
+    ours = solver.solve(solver.Ues(**COLUMNS), cell, policy, coupling=coupling)
     theirs = client.allocate(request(interference=form(MATRIX), data_share=0.95))
     assert theirs.admitted.tolist() == [True, True, False]
     assert 0 < theirs.power_share[0] < theirs.power_share[1] == 1

@@ -115,6 +115,7 @@ def test_columns_go_both_ways(ids, weights, flags):
 GOOD = pb.AllocateRequest(
     request_id="r",
     bandwidth_hz=1e7,
+    latency_budget_s=5,
     ues={"id": [300, 2], "slice_index": [1, 0], "spectral_efficiency": [2, 3]},
 ).SerializeToString()
 SOME = st.integers(1, 12) | st.sampled_from([6, 16, 300])

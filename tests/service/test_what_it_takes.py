@@ -218,7 +218,8 @@ def test_ues_keep_their_names_and_invalid_ones_are_left_to_invalid_ues(ask):
 def test_with_a_coupling_a_ue_that_would_drown_another_is_blocked_by_interference(ask):
     ues = [Ue(1, "embb", weight=9, min_rate_bps=2e6), Ue(2, "embb", min_rate_bps=2e6)]
     coupling = Coupling([15, 15], [[0, 1e9], [0, 0]])
-    decision = ask(Request(ues, bandwidth_hz=2e6, coupling=coupling, admission=Admission.MAX_USERS))
+    request = Request(ues, bandwidth_hz=2e6, coupling=coupling, latency_budget_s=5)
+    decision = ask(replace(request, admission=Admission.MAX_USERS))
     assert [(b.id, b.cause, b.short_hz) for b in decision.blockers()] == [(2, "interference", 0)]
     assert decision.least_band().bandwidth_hz is None
 

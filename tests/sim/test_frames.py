@@ -1,6 +1,7 @@
 """A frame's arrays, and users' own functions in place of the paper's rules."""
 
 import itertools
+from dataclasses import replace
 import re
 
 import numpy as np
@@ -76,9 +77,11 @@ def test_a_faulty_rule_is_named(key, rule, message):
 
 def test_a_frame_is_solved_in_process_as_a_server_would(client):
     for frame in itertools.islice(independent_frames(load_scenario()), 3):
-        here, there = frame.solve(), client.allocate(frame.request)
+        here = frame.solve(latency_budget_s=5)
+        there = client.allocate(replace(frame.request, latency_budget_s=5))
         assert list(here) == list(there)
-    assert frame.solve(admission=Admission.MAX_USERS).admitted.sum() > here.admitted.sum()
+    exact = frame.solve(admission=Admission.MAX_USERS, latency_budget_s=5)
+    assert exact.admitted.sum() > here.admitted.sum()
     with pytest.raises(InvalidRequestError, match="bandwidth_hz"):
         frame.solve(bandwidth_hz=-1)
 

@@ -34,7 +34,7 @@ def efficiency_at(frame, power_share):
 def test_the_scheduler_and_the_network_agree_at_the_powers_returned(client, source):
     changes = {"traffic.urllc.error_probability": 1e-3, "network.pilots": 20}
     frame = next(source(load_scenario(changes=JOINT | changes)))
-    decision = client.allocate(frame.request)
+    decision = client.allocate(replace(frame.request, latency_budget_s=5))
     true = efficiency_at(frame, decision.power_share)
     np.testing.assert_allclose(decision.spectral_efficiency, true, 1e-6)
     assert broken_guarantees(decision) == {} and 0 < decision.power_share.sum() < 50
@@ -43,7 +43,7 @@ def test_the_scheduler_and_the_network_agree_at_the_powers_returned(client, sour
 @pytest.mark.parametrize("changes", [{"ues": 300}, {"network.gains": GAINS}], ids=["sparse", "own"])
 def test_the_network_gives_at_least_what_the_scheduler_counted_on(client, changes):
     frame = next(independent_frames(load_scenario(changes=JOINT | changes)))
-    decision = client.allocate(frame.request)
+    decision = client.allocate(replace(frame.request, latency_budget_s=5))
     true = efficiency_at(frame, decision.power_share)
     assert decision.admitted.any() and (true >= decision.spectral_efficiency * (1 - 1e-6)).all()
     assert hasattr(frame.request.coupling.interference, "tocsr") == ("ues" in changes)
@@ -108,7 +108,7 @@ def test_what_cannot_work_with_joint_control_says_so(command, client):
 
 def test_the_command_reports_and_draws_the_powers(command, tmp_path):
     plot, recording = tmp_path / "plot.svg", tmp_path / "one.json"
-    flags = ["--steps", 1, "--packets", 10, "--plot", plot, "--record", recording]
+    flags = ["--steps", 1, "--budget", "5s", "--packets", 10, "--plot", plot, "--record", recording]
     output = command("simulate", "--power-control", "joint", *flags).stdout
     watts, share = re.search(r"power +([\d.]+) W a decision, ([\d.]+)%", output).groups()
     assert float(share) == pytest.approx(10 * float(watts), abs=0.1) and float(share) < 50

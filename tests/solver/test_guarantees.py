@@ -75,7 +75,7 @@ def test_the_checker_catches_a_wrong_order_or_account(broken, was_admitted, outc
     columns = {"id": [0, 1, 2], "slice_index": [0, 0, 1], "was_admitted": was_admitted}
     columns |= {"spectral_efficiency": [1] * 3, "min_rate_bps": [6] * 3}
     cell = Cell(bandwidth_hz=10)
-    decision = solve(Ues(**columns), cell)
+    decision = solve(Ues(**columns), cell, Policy(latency_budget_s=5))
     decision.outcome[:], decision.rate_bps[:] = outcome, rate_bps
     decision.bandwidth_hz[:] = 10 * decision.admitted
     with pytest.raises(AssertionError, match=broken):
