@@ -47,7 +47,7 @@ def test_allocate_says_who_was_rejected_and_why(command):
 
 
 def test_allocate_shows_why_a_ue_does_not_fit_beside_another_slices_surplus(command):
-    output = command(*EXAMPLE, "--bandwidth", "20MHz").stdout
+    output = command(*EXAMPLE, "--bandwidth", "20MHz", "--budget", "1s").stdout
     # 25 Mbit/s at 6 dB needs 10.79 MHz. 20 - 4 (urllc's 20%) - 0.22 (mmtc) - 6.61 leaves 9.18.
     assert re.search(r"camera-2 +embb +no room .* other slices' shares, by 1.61 MHz", output)
     assert re.search(r"embb +2 of 4 .* 30% +6.61 MHz +9.18 MHz", output)

@@ -1,8 +1,8 @@
 """A frame's arrays, and users' own functions in place of the paper's rules."""
 
 import itertools
-from dataclasses import replace
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest

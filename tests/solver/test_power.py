@@ -150,6 +150,15 @@ def two_ues(signal, interference, cell, policy=PATIENT, **columns):
     return solve(ues, cell, policy, coupling=Coupling(signal, interference))
 
 
+@pytest.mark.parametrize("drowned_by", [1e2, 1e5, 1e9, 1e15])
+def test_a_ue_is_not_lost_to_one_of_less_worth_that_drowns_it(drowned_by):
+    ues = Ues(slice_index=[1, 1], weight=[9, 1], min_rate_bps=[2e6, 2e6])
+    policy = Policy(admission=Admission.MAX_USERS, latency_budget_s=5)
+    coupling = Coupling([15, 15], [[0, drowned_by], [0, 0]])
+    decision = solve(ues, Cell(bandwidth_hz=2e6), policy, coupling=coupling)
+    assert decision.admitted.tolist() == [True, False]
+
+
 def test_the_admission_says_what_a_ue_is_worth_and_incumbents_go_first():
     def admitted(admission, **columns):
         policy = Policy(admission=admission, latency_budget_s=10)

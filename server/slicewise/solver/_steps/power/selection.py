@@ -103,7 +103,7 @@ def search(
         rows = _rows_in_order(ranking)
         if not len(hopefuls):
             hopefuls = rows
-        if _silence_too_large(ranking, rows, power) or _silence_some(rows, admitted, power):
+        if _silence_too_large(ranking, rows, woken, power) or _silence_some(rows, admitted, power):
             continue
         if woken != _NOBODY:
             contest.reports[WEIGHT, woken] /= _FAVOUR
@@ -144,13 +144,21 @@ def _rows_in_order(ranking: Ranking) -> Ints:
 
 
 @compiled
-def _silence_too_large(ranking: Ranking, rows: Ints, power: Floats) -> bool:
-    """They go first, as the others have turned down for them in vain. False if there are none."""
-    found = False
+def _silence_too_large(ranking: Ranking, rows: Ints, woken: int, power: Floats) -> bool:
+    """They go first, as the others have turned down for them in vain. False if there are none.
+
+    The woken UE stays while any other goes, since it may be too large only because of them.
+    """
+    count, woken_power = 0, 0.0
     for position, ue in enumerate(ranking.ues):
         if ue.need > slice_limit(ranking.slices[ue.slice]):
-            power[rows[position]], found = 0.0, True
-    return found
+            if rows[position] == woken:
+                woken_power = power[woken]
+            power[rows[position]] = 0.0
+            count += 1
+    if woken_power > 0 and count > 1:
+        power[woken] = woken_power
+    return count > 0
 
 
 @compiled
