@@ -13,17 +13,31 @@ MAX_CELLS = 10_000  # that are remembered
 _LONGEST_GAP_S, _LONGEST_GAP_RATIO = 10.0, 10
 
 _State = TypeVar("_State")
+_Kind = TypeVar("_Kind", bound=np.generic)
+
+
+def are_same(some: Ints, others: Ints) -> bool:
+    """Whether they are the same UEs in the same order, as in most steps."""
+    return some.tobytes() == others.tobytes()
 
 
 def places_in(known: Ints, ids: Ints) -> Ints:
     """Where each of `ids` is in `known`, or -1."""
-    if len(known) == len(ids) and (known == ids).all():
+    if are_same(known, ids):
         return np.arange(len(ids))
     if not len(known):
         return np.full(len(ids), -1)
-    order = np.argsort(known)
-    places = order[np.minimum(np.searchsorted(known, ids, sorter=order), len(known) - 1)]
+    order = known.argsort()
+    places = order.take(known.searchsorted(ids, sorter=order), mode="clip")
     return np.where(known[places] == ids, places, -1)
+
+
+def rearranged(values: NDArray[_Kind], known: Ints, ids: Ints) -> NDArray[_Kind]:
+    """`values` has a column for each of `known`. Gives one for each of `ids`, or zeros."""
+    if are_same(known, ids):
+        return values
+    blank = np.zeros((*values.shape[:-1], 1), values.dtype)
+    return np.concatenate([values, blank], axis=-1).take(places_in(known, ids), axis=-1)
 
 
 class Clock:
@@ -44,9 +58,9 @@ class Clock:
         return None if is_break else gap_s
 
 
-def is_whole(elapsed_s: Floats, step_s: float, window_s: Floats) -> Bools:
+def is_whole(elapsed_s: Floats, step_s: float, window_s: float) -> Bools:
     """Whether windows end here: one more step would take them no nearer to their length."""
-    return elapsed_s + step_s / 2 >= window_s
+    return elapsed_s >= window_s - step_s / 2
 
 
 class RecentCells(dict[str, _State], Generic[_State]):

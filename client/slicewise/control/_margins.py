@@ -5,18 +5,30 @@ forecast, and a spread: the size of that forecast's errors. When a UE's window e
 would just have kept it, over its spread, joins a pool that all UEs share. A UE's next margin is
 the pool's quantile times its spread. The pool learns the errors' shape, which is seldom Gaussian,
 much sooner than one UE could.
+
+At 100 UEs the time goes to calling NumPy and not to arithmetic, so the calls are few and direct.
 """
 
 import math
 
 import numpy as np
 
-from slicewise.control._ids import Bools, Clock, Floats, Ints, RecentCells, is_whole, places_in
+from slicewise.control._ids import (
+    Bools,
+    Clock,
+    Floats,
+    Ints,
+    RecentCells,
+    are_same,
+    is_whole,
+    places_in,
+    rearranged,
+)
 
 # The forecast is whichever of these exponential averages has lately erred least. The first
 # overshoots, and so follows a trend.
 _GAINS = np.array([1.7, 1, 0.5, 0.2, 0.05])[:, None]
-_ERROR_GAIN = 0.05  # errors are averaged over some 20 steps
+_ERROR_STEPS = 20.0  # errors are averaged over about so many
 _FIRST_SPREAD = 0.1  # of a typical UE, until some have been seen
 _LEAST_SPREAD = 0.002
 _TYPICAL_SHARE = 0.4  # of each spread is the typical UE's, since a calm past is no guarantee
@@ -28,10 +40,11 @@ _TAIL_SPREADS = 0.7  # for each factor of e by which an error is rarer, as in La
 _WIDEST_MARGIN = math.log(20)
 
 # The rows of a cell's table, which has a column for each UE.
-_AGE, _SILENCE, _VARIANCE, _FORECAST, _SPREAD, _MARGIN, _WEIGHT = range(7)
-_WINDOW = slice(7, 12)  # sums over the open window: time, steps, value / lowered, spread, margin
-_AVERAGES = slice(12, 12 + len(_GAINS))
-_LOSSES = slice(_AVERAGES.stop, _AVERAGES.stop + len(_GAINS))
+_AGE, _SILENCE, _SPREAD, _MARGIN, _WEIGHT = range(5)
+_WINDOW = slice(5, 10)  # sums over the open window: time, steps, value / lowered, spread, margin
+_GUESSES = slice(10, 11 + len(_GAINS))  # the forecast, and then each average
+_LOSSES = slice(_GUESSES.stop, _GUESSES.stop + 1 + len(_GAINS))  # their mean squared errors
+_FORECAST, _VARIANCE = _GUESSES.start, _LOSSES.start
 
 
 class _Tail:
@@ -43,19 +56,18 @@ class _Tail:
         self._weights, self._memory = np.zeros(len(self._EDGES)), memory
         self.count = 0.0
 
-    def add(self, values: Floats, weights: Floats) -> None:
-        added = float(weights.sum())
+    def add(self, values: Floats, weights: Floats, added: float) -> None:
+        """`added` is the sum of the weights."""
         if (kept := max(self._memory, 20 * added) - added) < self.count:
             self._weights *= kept / self.count
             self.count = kept
-        bins = np.searchsorted(self._EDGES[:-1], values)
-        self._weights += np.bincount(bins, weights, len(self._EDGES))
+        np.add.at(self._weights, self._EDGES[:-1].searchsorted(values), weights)
         self.count += added
 
     def exceeded_by(self, share: float) -> float:
         """What the next number exceeds with at most this chance, or else the largest so far."""
         above = max(share * (self.count + 1) - 1, 1e-3)
-        bins = int(np.searchsorted(np.cumsum(self._weights[::-1]), above))
+        bins = int(np.add.accumulate(self._weights[::-1]).searchsorted(above))
         return float(self._EDGES[max(len(self._EDGES) - 1 - bins, 0)])
 
 
@@ -69,8 +81,9 @@ class _Pool:
         self._largest = 0.0
 
     def add(self, margins: Floats, spreads: Floats, weights: Floats) -> None:
-        self._spreads.add(margins / spreads, weights)
-        self._margins.add(margins, weights)
+        added = float(np.add.reduce(weights))
+        self._spreads.add(margins / spreads, weights, added)
+        self._margins.add(margins, weights, added)
         # With too few windows to show the quantile, an exponential tail goes on from the largest.
         unseen = max(0.0, -math.log(self._share * (self._spreads.count + 1)))
         self._quantile = max(self._spreads.exceeded_by(self._share), 0) + _TAIL_SPREADS * unseen
@@ -91,7 +104,7 @@ class _Cell:
     def put_first(self, ids: Ints) -> Floats:
         """The columns of these UEs. Those of absent UEs follow them, until they are forgotten."""
         count = len(ids)
-        if not np.array_equal(self.ids[:count], ids):
+        if not are_same(self.ids[:count], ids):
             places = places_in(self.ids, ids)
             absent = np.ones(len(self.ids), bool)
             absent[places[places >= 0]] = False
@@ -132,7 +145,8 @@ class Margins:
         """
         self._cells[cell_id] = cell = self._cells.get(cell_id) or _Cell()
         step_s, table = cell.clock.step_to(time_s), cell.put_first(ids)
-        table[:, table[_SILENCE] >= _LONGEST_SILENCE] = 0
+        if np.count_nonzero(is_forgotten := table[_SILENCE] >= _LONGEST_SILENCE):
+            table[:, is_forgotten] = 0
         is_known, is_usable = table[_AGE] > 0, (values > 0) & (values < np.inf)
         logs = np.log(np.where(is_usable, values, 1))
         if step_s is None:
@@ -144,47 +158,46 @@ class Margins:
 
         table[_SPREAD] = spreads = self._spreads(table)
         table[_MARGIN] = self._of_windows.margins(spreads)
-        if by_step.any():
+        if np.count_nonzero(by_step):
             table[_MARGIN] = np.where(by_step, self._of_steps.margins(spreads), table[_MARGIN])
         has_forecast = (table[_AGE] > 0) & (is_usable | np.isnan(values))
         forecasts = np.where(has_forecast, np.exp(table[_FORECAST]), values)
         return np.where(has_forecast, forecasts * np.exp(-table[_MARGIN]), values), forecasts
 
-    def promised(self, cell_id: str, ids: Ints) -> None:
+    def promised(self, cell_id: str, ids: Ints, which: Bools) -> None:
         """Says which UEs' guarantees rest on the last lowered values."""
         if cell := self._cells.get(cell_id):
-            weights, places = cell.table[_WEIGHT], places_in(cell.ids, ids)
-            weights[:] = _UNPROMISED_WEIGHT
-            weights[places[places >= 0]] = 1
+            cell.table[_WEIGHT] = np.maximum(rearranged(which, ids, cell.ids), _UNPROMISED_WEIGHT)
 
     def _end_windows(
         self, table: Floats, step_s: float, values: Floats, measured: Bools, by_step: Bools
     ) -> None:
-        elapsed_s, steps, ratios, spreads, margins = window = table[_WINDOW]
+        window, counts = table[_WINDOW], measured.astype(float)
+        elapsed_s, steps, ratios = window[0], window[1], window[2]
         elapsed_s += step_s
-        steps += measured
+        steps += counts
         ratios += values * np.exp(table[_MARGIN] - table[_FORECAST])
-        spreads += measured * table[_SPREAD]
-        margins += measured * table[_MARGIN]
-        ended = is_whole(elapsed_s, step_s, np.where(by_step, 0, self._window_s))
-        for pool, which in ((self._of_windows, ended & ~by_step), (self._of_steps, by_step)):
-            if len(at := np.flatnonzero(which & (ratios > 0))):
-                ratio, spread, margin = window[2:, at] / steps[at]
-                needed = margin - np.log(ratio)
-                # A margin cannot keep a promise through an outage, and trying would cost everyone.
-                weights = table[_WEIGHT, at] * (needed < _WIDEST_MARGIN)
-                pool.add(needed, spread, weights)
-        window[:, ended] = 0
+        window[3:] += counts * table[_SPREAD : _MARGIN + 1]
+        ended = by_step | is_whole(elapsed_s, step_s, self._window_s)
+        if len(at := (ended & (ratios > 0)).nonzero()[0]):
+            means = window[2:].take(at, axis=1) / steps[at]
+            spreads, needed = means[1], means[2] - np.log(means[0])
+            # A margin cannot keep a promise through an outage, and trying would cost everyone.
+            weights, of_step = table[_WEIGHT][at] * (needed < _WIDEST_MARGIN), by_step[at]
+            for pool, which in ((self._of_windows, ~of_step), (self._of_steps, of_step)):
+                if np.count_nonzero(which):
+                    pool.add(needed[which], spreads[which], weights[which])
+        np.copyto(window, 0.0, where=ended)
 
     def _spreads(self, table: Floats) -> Floats:
-        own, errors_seen = np.sqrt(table[_VARIANCE]), np.maximum(table[_AGE] - 1, 0)
-        weights = table[_WEIGHT] * (errors_seen > 0)
-        if (weight := float(weights.sum())) > 0:
+        own, errors_seen = np.sqrt(table[_VARIANCE]), np.maximum(table[_AGE] - 1.0, 0.0)
+        weights = table[_WEIGHT] * np.sign(errors_seen)
+        if (weight := float(np.add.reduce(weights))) > 0:
             self._spreads_seen = min(self._spreads_seen, 200) + weight
-            change = float(own @ weights) - weight * self._typical_spread
+            change = float(own.dot(weights)) - weight * self._typical_spread
             self._typical_spread += change / self._spreads_seen
-        trust = errors_seen / (errors_seen + _NEW_UE_STEPS)
-        own = trust * own + (1 - trust) * (_NEW_UE_SPREADS * self._typical_spread)
+        at_first = _NEW_UE_SPREADS * self._typical_spread
+        own = (errors_seen * own + _NEW_UE_STEPS * at_first) / (errors_seen + _NEW_UE_STEPS)
         spreads = (1 - _TYPICAL_SHARE) * own + (
             _TYPICAL_SHARE * self._typical_spread + _LEAST_SPREAD
         )
@@ -194,14 +207,15 @@ class Margins:
 
 def _forecast(table: Floats, logs: Floats, is_new_value: Bools) -> None:
     """Takes in a step's values. While a UE is young, its averages are plain means."""
-    age, averages, losses = table[_AGE], table[_AVERAGES], table[_LOSSES]
-    has_error = is_new_value & (age > 0)
-    gain = has_error * np.maximum(_ERROR_GAIN, 1 / np.maximum(age, 1))
-    errors = logs - averages
-    losses += gain * (errors**2 - losses)
-    table[_VARIANCE] += gain * ((logs - table[_FORECAST]) ** 2 - table[_VARIANCE])
-    averages += is_new_value * np.where(age > 0, np.maximum(_GAINS, 1 / (age + 1)), 1) * errors
-    age += is_new_value
-    table[_SILENCE] = np.where(is_new_value, 0, table[_SILENCE] + 1)
-    best = np.where(age > 2, losses.argmin(axis=0), 1)  # at first, the last value
+    age, guesses, losses = table[_AGE], table[_GUESSES], table[_LOSSES]
+    is_new = is_new_value.astype(float)
+    has_error = np.minimum(is_new, age)  # a UE's first value was not forecast
+    errors, averages = logs - guesses, guesses[1:]
+    losses += (
+        has_error / np.minimum(np.maximum(age, 1.0), _ERROR_STEPS) * (errors * errors - losses)
+    )
+    averages += np.maximum(_GAINS * has_error, is_new / (age + 1.0)) * errors[1:]
+    age += is_new
+    table[_SILENCE] = np.where(is_new_value, 0.0, table[_SILENCE] + 1.0)
+    best = np.where(age > 2.0, losses[1:].argmin(axis=0), 1)  # at first, the last value
     table[_FORECAST] = averages[best, np.arange(len(logs))]

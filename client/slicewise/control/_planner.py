@@ -163,15 +163,10 @@ class Planner:
         """Promises the next step to the UEs that the quotas carry."""
         needs, names = decided.needs, [each.name for each in self.slices]
         carried = decided.may_be_carried & (needs.percent <= self._room(needs, quotas))
-        owed = Owed(
-            needs.id[carried],
-            needs.slice_index[carried],
-            needs.guaranteed_bps[carried],
-            needs.has_delay_bound[carried],
-            names,
-        )
+        least_bps = np.where(carried, needs.guaranteed_bps, np.nan)
+        owed = Owed(needs.id, carried, needs.slice_index, least_bps, needs.has_delay_bound, names)
         self._promises.owe(needs.key, None if self.is_dry else owed)
-        self._margins.promised(needs.key, needs.id[needs.is_active])  # all are measured alike
+        self._margins.promised(needs.key, needs.id, needs.is_active)  # all are measured alike
         return [
             UeStatus(
                 ue.id,

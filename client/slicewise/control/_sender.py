@@ -7,11 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from slicewise.client import BatchDecision, Client, Decision, Request, Stream
-from slicewise.v1.limits import MAX_BUDGET_S, MAX_CELL_SLICES, MAX_UES
+from slicewise.v1.limits import DEFAULT_BUDGET_S, MAX_BUDGET_S, MAX_CELL_SLICES, MAX_UES
 
 # Each cell has its own stream, which lets a proxy spread them; beyond this many they share.
 _MAX_STREAMS = 32
-_DEFAULT_BUDGET_S = 0.01
 
 
 class Sender:
@@ -58,7 +57,7 @@ class Sender:
             cells = requests[start : start + self._batch_size]
             # One budget covers a batch, so it is the sum of the cells' own.
             own_s = cells[0].latency_budget_s
-            all_s = min(len(cells) * (_DEFAULT_BUDGET_S if own_s is None else own_s), MAX_BUDGET_S)
+            all_s = min(len(cells) * (DEFAULT_BUDGET_S if own_s is None else own_s), MAX_BUDGET_S)
             batch = [replace(request, latency_budget_s=all_s) for request in cells]
             previous[start] = got = self._client.allocate_batch(batch, previous=previous.get(start))
             for error in got.errors.values():

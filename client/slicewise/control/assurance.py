@@ -2,24 +2,25 @@
 
 import math
 import time
-from dataclasses import replace
 from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slicewise.client import Decision, InputError, InvalidRequestError, Request
-from slicewise.control._ids import Bools, Floats, RecentCells
+from slicewise.client import Decision, InputError, InvalidRequestError, Request, Ues
+from slicewise.control._ids import Bools, Floats, RecentCells, are_same
 from slicewise.control._margins import Margins
-from slicewise.control.promises import (
-    DEFAULT_WINDOW_S,
-    Promises,
-    column,
-    guaranteed_rates_bps,
-    owed_by,
-)
+from slicewise.control.promises import DEFAULT_WINDOW_S, Promises, Terms, owed_by, terms_of
 
 _LONGEST_WINDOW_S = 86_400
+
+
+class _Prepared(NamedTuple):
+    terms: Terms
+    plain: Floats  # the efficiencies as reported, with forecasts for those that were missing
+    lowered: Floats
+    forecasts: Floats
 
 
 class Assurance:
@@ -42,8 +43,8 @@ class Assurance:
         check_target(reliability, window_s)
         self._reliability = reliability
         self._margins, self._promises = Margins(reliability, window_s), Promises(window_s)
-        self._reported: RecentCells[Floats] = RecentCells()
-        self._margin = 0.0
+        self._prepared: RecentCells[_Prepared] = RecentCells()
+        self._last: _Prepared | None = None
 
     def prepare(
         self, request: Request, time_s: float | None = None, *, is_fresh: ArrayLike = True
@@ -62,48 +63,46 @@ class Assurance:
             )
         ues, cell_id = request.columns, request.cell_id
         try:
-            ids, reported = np.asarray(ues.id, np.int64), np.array(ues.spectral_efficiency, float)
-            has_guarantee, by_step = guaranteed_rates_bps(ues) > 0, column(ues, "max_delay_s") > 0
-            fresh: Bools = np.logical_and(is_fresh, ~np.isnan(reported))
-            if (
-                not ids.shape
-                == reported.shape
-                == has_guarantee.shape
-                == by_step.shape
-                == (ids.size,)
-            ):
+            terms, reported = terms_of(request, ues), np.array(ues.spectral_efficiency, float)
+            ids, has_guarantee, by_step = terms.id, terms.has_guarantee, terms.has_delay_bound
+            is_blank = np.isnan(reported)
+            fresh: Bools = np.logical_and(is_fresh, ~is_blank)
+            if {each.shape for each in (ids, reported, has_guarantee, by_step)} != {(ids.size,)}:
                 raise ValueError("each needs one entry for each id")
         except (TypeError, ValueError, OverflowError) as error:
             raise InvalidRequestError(f"ues: the columns cannot be assured: {error}") from None
         time_s = time.monotonic() if time_s is None else time_s
         self._promises.judge(cell_id, time_s, ids, np.where(fresh, reported, np.nan))
         lowered, forecasts = self._margins.lower(cell_id, time_s, ids, reported, fresh, by_step)
-        self._reported[cell_id] = plain = np.where(np.isnan(reported), forecasts, reported)
-        self._margin = mean_margin(lowered[has_guarantee], forecasts[has_guarantee])
-        assured = np.where(has_guarantee, lowered, plain)
-        return replace(request, ues=replace(ues, spectral_efficiency=assured))
+        plain = np.where(is_blank, forecasts, reported)
+        self._prepared[cell_id] = self._last = _Prepared(terms, plain, lowered, forecasts)
+        return _with_efficiencies(request, ues, np.where(has_guarantee, lowered, plain))
 
     def record(self, decision: Decision) -> None:
         """Takes the answer to the request that `prepare` last gave for that cell."""
-        owed = owed_by(decision)
-        self._promises.owe(decision.cell_id, owed)
-        self._margins.promised(decision.cell_id, owed.id)
+        cell_id = decision.cell_id
+        prepared = self._prepared.get(cell_id)
+        owed = owed_by(decision, prepared.terms if prepared else None)
+        self._promises.owe(cell_id, owed)
+        self._margins.promised(cell_id, owed.id, owed.is_owed)
 
     def without_margins(self, decision: Decision) -> Request:
         """The request of a cell's latest decision, with the efficiencies that were reported.
 
         Ask a scheduler for it too, to see which UEs the margins turn away.
         """
-        reported = self._reported.get(decision.cell_id)
-        if reported is None or len(reported) != len(decision.id):
+        prepared = self._prepared.get(decision.cell_id)
+        if prepared is None or not are_same(prepared.terms.id, decision.id):
             raise InputError("the decision is not of the request that was prepared last")
-        ues = replace(decision.request.columns, spectral_efficiency=reported)
-        return replace(decision.request, ues=ues)
+        return _with_efficiencies(decision.request, decision.request.columns, prepared.plain)
 
     @property
     def margin(self) -> float:
         """The mean share by which the last request's efficiencies were below their forecasts."""
-        return self._margin
+        if (last := self._last) is None:
+            return 0.0
+        which = last.terms.has_guarantee
+        return mean_margin(last.lowered[which], last.forecasts[which])
 
     @property
     def promises(self) -> dict[str, tuple[int, int]]:
@@ -115,6 +114,13 @@ class Assurance:
     def warnings(self) -> list[str]:
         """Says so if the target is being missed, or if it is too soon to know."""
         return doubts(self._promises, self._reliability)
+
+
+def _with_efficiencies(request: Request, ues: Ues, efficiencies: Floats) -> Request:
+    """As `dataclasses.replace` would give, in half of its time."""
+    columns: dict[str, Any] = vars(ues) | {"spectral_efficiency": efficiencies}
+    fields: dict[str, Any] = vars(request) | {"ues": Ues(**columns)}
+    return Request(**fields)
 
 
 def check_target(reliability: float, window_s: float) -> None:

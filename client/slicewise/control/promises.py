@@ -11,18 +11,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slicewise.client import Decision, Ues
-from slicewise.control._ids import Bools, Clock, Floats, Ints, RecentCells, is_whole, places_in
+from slicewise.client import Decision, Request, Ues
+from slicewise.control._ids import (
+    Bools,
+    Clock,
+    Floats,
+    Ints,
+    RecentCells,
+    are_same,
+    is_whole,
+    places_in,
+    rearranged,
+)
 
 DEFAULT_WINDOW_S = 2.0  # 3GPP's averaging window for the standard 5QIs
 
 _ROUNDING = 1e-9
 
 
+class Terms(NamedTuple):
+    """What a request guarantees the UEs that are admitted. Each array has an entry for each UE."""
+
+    id: Ints
+    slice_index: Ints
+    guarantee_bps: Floats
+    has_guarantee: Bools
+    has_delay_bound: Bools
+    slice_names: Sequence[str]
+
+
 class Owed(NamedTuple):
     """What the UEs of one cell are owed in the next step. Each array has an entry for each."""
 
     id: Ints
+    is_owed: Bools
     slice_index: Ints
     least: Floats  # the measurement that would just keep the guarantee: a rate, or an efficiency
     has_delay_bound: Bools
@@ -59,58 +81,78 @@ class Promises:
         if owed is None or step_s is None or not len(ids):
             cell.owed = None
             return judged
-        places = places_in(ids, owed.id)
-        ratio = measured[places] / owed.least
+        is_owed = owed.is_owed
+        if not are_same(ids, owed.id):
+            places = places_in(ids, owed.id)
+            measured, is_owed = measured[places], is_owed & (places >= 0)
+        ratio = measured / owed.least
         is_measured = ~np.isnan(ratio)
-        elapsed_s, steps, total = cell.sums
+        elapsed_s, steps, total = cell.sums[0], cell.sums[1], cell.sums[2]
         elapsed_s += step_s
         steps += is_measured
-        total += np.where(is_measured, ratio, 0)
-        cell.sums[:, places < 0] = 0  # it left
-        ended = is_whole(elapsed_s, step_s, np.where(owed.has_delay_bound, 0, self.window_s))
-        made = ended & (steps > 0)
-        kept = made & (total >= steps * (1 - _ROUNDING))
-        for counter, which in ((judged.made, made), (judged.kept, kept)):
-            counts = np.bincount(owed.slice_index[which]).tolist()
-            counter.update(dict(zip(owed.slice_names, counts, strict=False)))
-        cell.sums[:, ended] = 0
-        self.made.update(judged.made)
-        self.kept.update(judged.kept)
+        np.add(total, ratio, out=total, where=is_measured)
+        ended = owed.has_delay_bound | is_whole(elapsed_s, step_s, self.window_s)
+        made = (ended & is_owed & (steps > 0)).nonzero()[0]
+        self._count(owed, made, (total >= steps * (1 - _ROUNDING))[made], judged)
+        np.copyto(cell.sums, 0.0, where=ended | ~is_owed)
         return judged
+
+    def _count(self, owed: Owed, made: Ints, is_kept: Bools, judged: Judged) -> None:
+        names = owed.slice_names
+        counts = np.bincount(
+            2 * owed.slice_index[made] + is_kept, minlength=2 * len(names)
+        ).tolist()
+        for name, missed, kept in zip(names, counts[::2], counts[1::2], strict=True):
+            judged.made[name], judged.kept[name] = missed + kept, kept
+            self.made[name] += missed + kept
+            self.kept[name] += kept
 
     def owe(self, cell_id: str, owed: Owed | None) -> None:
         """Windows go on for the UEs that are owed again. None ends them all, unjudged."""
         if (cell := self._cells.get(cell_id)) is None:
             return
-        sums = np.zeros((3, 0 if owed is None else len(owed.id)))
-        if owed is not None and cell.owed is not None and len(cell.owed.id):
-            places = places_in(cell.owed.id, owed.id)
-            sums = np.where(places >= 0, cell.sums[:, places], 0)
-        cell.owed, cell.sums = owed, sums
+        if owed is not None and cell.owed is not None:
+            cell.sums = rearranged(cell.sums, cell.owed.id, owed.id)
+        elif owed is not None:
+            cell.sums = np.zeros((3, len(owed.id)))
+        cell.owed = owed
 
 
-def owed_by(decision: Decision) -> Owed:
-    """A grant keeps its guarantee if the next efficiency is at least guarantee / grant."""
-    ues = decision.request.columns
+def terms_of(request: Request, ues: Ues) -> Terms:
+    """`ues` are the request's columns."""
     guarantees_bps = guaranteed_rates_bps(ues)
-    which = decision.admitted & (guarantees_bps > 0)
+    return Terms(
+        np.array(ues.id, np.int64),
+        np.asarray(ues.slice_index, np.int64),
+        guarantees_bps,
+        guarantees_bps > 0,
+        column(ues, "max_delay_s") > 0,
+        request.slice_names,
+    )
+
+
+def owed_by(decision: Decision, terms: Terms | None = None) -> Owed:
+    """A grant keeps its guarantee if the next efficiency is at least guarantee / grant.
+
+    `terms` are worked out again unless they are for the decision's UEs.
+    """
+    if terms is None or not are_same(terms.id, decision.id):
+        terms = terms_of(decision.request, decision.request.columns)
+    is_owed = decision.admitted & terms.has_guarantee
+    least = terms.guarantee_bps / np.where(is_owed, decision.bandwidth_hz, np.nan)
     return Owed(
-        id=decision.id[which],
-        slice_index=np.asarray(ues.slice_index, np.int64)[which],
-        least=guarantees_bps[which] / decision.bandwidth_hz[which],
-        has_delay_bound=column(ues, "max_delay_s")[which] > 0,
-        slice_names=decision.request.slice_names,
+        terms.id, is_owed, terms.slice_index, least, terms.has_delay_bound, terms.slice_names
     )
 
 
 def guaranteed_rates_bps(ues: Ues) -> Floats:
     """The higher of `min_rate_bps` and the rate that meets the delay bound, as in the contract."""
     least_bps, bound_s = column(ues, "min_rate_bps"), column(ues, "max_delay_s")
-    if not bound_s.any():
+    if not np.count_nonzero(bound_s):
         return least_bps
     reliability = column(ues, "delay_reliability")
     with np.errstate(all="ignore"):  # the scheduler calls such a UE invalid
-        tail = np.where(reliability > 0, -np.log1p(-reliability), 1)
+        tail = np.where(reliability > 0, -np.log1p(-reliability), 1.0)
         packets_pps = column(ues, "arrival_rate_pps") + tail / bound_s
         for_delay_bps = 8 * column(ues, "packet_size_bytes") * packets_pps
     return np.where(bound_s > 0, np.maximum(least_bps, for_delay_bps), least_bps)
