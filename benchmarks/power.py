@@ -171,10 +171,12 @@ def sparse_speed():
     def decide(network, policy=GREEDY):
         return network.solve(Cell(bandwidth_hz=HZ_PER_UE * len(network.signal)), policy)
 
-    ten, one = in_turns(40, (decide, large, 1), (decide, small, 10))
+    copies = [_joined([each] * 10) for each in small]
+    ten, alike, one = in_turns(40, (decide, large, 1), (decide, copies, 1), (decide, small, 10))
     report("1,000 UEs, 24 entries a row, uncut: median", np.median(one))
     report("the same, p99", np.percentile(one, 99), DEFAULT.latency_budget_s, at_most=1)
     report("10,000 vs 1,000 UEs, uncut", np.median(ten), np.median(one), at_most=15)
+    report("the same for ten copies of one network", np.median(alike), np.median(one))
     dense = [Network.of(frame) for frame in at_the_papers_density(3, 1000)]
     for what, networks in (("10,000 UEs, sparse", large), ("1,000 UEs, dense", dense)):
         for budget_s in (0, DEFAULT.latency_budget_s):
