@@ -211,9 +211,8 @@ def _forecast(table: Floats, logs: Floats, is_new_value: Bools) -> None:
     is_new = is_new_value.astype(float)
     has_error = np.minimum(is_new, age)  # a UE's first value was not forecast
     errors, averages = logs - guesses, guesses[1:]
-    losses += (
-        has_error / np.minimum(np.maximum(age, 1.0), _ERROR_STEPS) * (errors * errors - losses)
-    )
+    gain = has_error / np.minimum(np.maximum(age, 1.0), _ERROR_STEPS)
+    losses += gain * (errors * errors - losses)
     averages += np.maximum(_GAINS * has_error, is_new / (age + 1.0)) * errors[1:]
     age += is_new
     table[_SILENCE] = np.where(is_new_value, 0.0, table[_SILENCE] + 1.0)

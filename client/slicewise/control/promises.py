@@ -98,10 +98,8 @@ class Promises:
         return judged
 
     def _count(self, owed: Owed, made: Ints, is_kept: Bools, judged: Judged) -> None:
-        names = owed.slice_names
-        counts = np.bincount(
-            2 * owed.slice_index[made] + is_kept, minlength=2 * len(names)
-        ).tolist()
+        names, slice_index = owed.slice_names, owed.slice_index[made]
+        counts = np.bincount(2 * slice_index + is_kept, minlength=2 * len(names)).tolist()
         for name, missed, kept in zip(names, counts[::2], counts[1::2], strict=True):
             judged.made[name], judged.kept[name] = missed + kept, kept
             self.made[name] += missed + kept
