@@ -129,7 +129,7 @@ def test_a_stream_carries_each_cells_admissions_forward(connect, server):
 
 @contextmanager
 def frozen(server):
-    server.process.send_signal(signal.SIGSTOP)
+    server.freeze()
     try:
         yield
     finally:
@@ -211,7 +211,7 @@ def test_calls_take_turns_and_survive_a_frozen_and_then_a_restarted_server(conne
         stream = client.stream()
         stream.allocate(simple())
 
-        other.process.send_signal(signal.SIGSTOP)
+        other.freeze()
         assert stream.allocate(simple(1)).bandwidth_hz == [1e6 + 1]
         other.stop()
         assert [client.allocate(simple(n)).request_id for n in range(4)] == list("0123")

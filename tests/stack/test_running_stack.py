@@ -37,7 +37,8 @@ def query(stack, expression):
 
 
 def test_every_dashboard_query_returns_data(stack):
-    wait_until(lambda: len(query(stack, "rate(slicewise_solve_seconds_count[1m]) > 0")) == 2, 60)
+    at_work = "sum by (instance) (rate(slicewise_solve_seconds_count[1m])) > 0"
+    wait_until(lambda: len(query(stack, at_work)) == 2, 60)
     panels = json.loads((ROOT / "docker/grafana/dashboards/slicewise.json").read_text())["panels"]
     expressions = [target["expr"] for panel in panels for target in panel["targets"]]
     assert len(expressions) > 20

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import signal
 import socket
 import subprocess
 import sys
@@ -88,6 +89,11 @@ class Server:
 
     def resident_bytes(self):
         return memory_bytes("VmRSS", self.process.pid)
+
+    def freeze(self):
+        self.process.send_signal(signal.SIGSTOP)
+        # Until the last thread has stopped, the server can still answer.
+        os.waitpid(self.process.pid, os.WUNTRACED)
 
     def stop(self):
         self.process.kill()
