@@ -35,6 +35,7 @@ spec:
             runAsNonRoot: true
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL]}
+            seccompProfile: {type: RuntimeDefault}  # the "restricted" pod standard asks for it
 ---
 apiVersion: v1
 kind: Service
