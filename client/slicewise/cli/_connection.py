@@ -50,4 +50,4 @@ class Connection:
 
 
 def _say_compiling() -> None:
-    note("Compiling the solver. This takes about half a minute, on the first run only.")
+    note("Compiling the solver. This takes about a minute, on the first run only.")
