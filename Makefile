@@ -3,6 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
 
+INSTALLER ?= $(BIN)/pip install --quiet
 PROTO_OUT ?= proto
 COMPOSE := docker compose -f docker/compose.yaml
 
@@ -63,13 +64,13 @@ $(BIN)/python:
 
 $(VENV)/.run: pyproject.toml | $(BIN)/python
 	@echo "Installing into $(VENV)"
-	@$(BIN)/pip install --quiet --editable .
+	@$(INSTALLER) --editable .
 	@touch $@
 
 $(VENV)/.test: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[test]'
+	$(INSTALLER) --editable '.[test]'
 	@touch $(VENV)/.run $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(INSTALLER) --editable '.[dev]'
 	@touch $(VENV)/.run $(VENV)/.test $@
